@@ -1,0 +1,1 @@
+"""From annotation terms to search programs, and the engines that run them."""

@@ -1,0 +1,1 @@
+"""The search combinators, one to a module. None knows another."""

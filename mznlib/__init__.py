@@ -1,0 +1,1 @@
+"""What MiniZinc includes when it compiles a model for metas."""

@@ -1,0 +1,1 @@
+"""The model, the solvers, and the compiler of their kernel code."""

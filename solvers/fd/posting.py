@@ -1,0 +1,118 @@
+"""Posts a whole model to a new store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from metas.solvers.errors import ModelError
+from metas.solvers.fd import propagators  # noqa: F401  (fills the registry)
+from metas.solvers.fd.aliases import (
+    ALIAS_RULES,
+    NO_ALIAS,
+    apply_alias_rule,
+    create_variables,
+    new_aliases,
+)
+from metas.solvers.fd.call import (
+    OUT_OF_RANGE,
+    TOO_LARGE,
+    TOO_MANY_VALUES,
+    WRONG_LENGTH,
+    WRONG_TYPE,
+    Call,
+    var_at,
+)
+from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
+from metas.solvers.fd.store import Store, new_store
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
+from metas.solvers.kernel.memory import Heap, new, new_array
+from metas.solvers.model import ARRAY, FLOAT, Constraint, Model, Value
+from metas.solvers.views import FALSE, TRUE, complement
+
+ALL_POSTED = -1
+REASONS = {
+    WRONG_LENGTH: "the lengths of its arrays do not fit together",
+    OUT_OF_RANGE: "an argument lies outside the range that it allows",
+    TOO_LARGE: "its numbers are too large for 64-bit arithmetic",
+    TOO_MANY_VALUES: "it ranges over too many values to list; give its variables tighter bounds",
+}
+
+
+class Handler(Struct):
+    """How to post one predicate of the model."""
+
+    post: Callable[[Store, Call], None]
+    parameters: Array[int]
+    form: int
+    alias_rule: int
+
+
+def post_model(heap: Heap, model: Model, names: Sequence[str]) -> Call:
+    """`names` are those of the model's predicates. The store is left unsealed."""
+    handlers = new_array(heap.memory, Handler, len(names))
+    for handler, name, predicate in zip(handlers, names, model.predicates, strict=True):
+        builtin = BUILTINS.get((name, predicate.arity))
+        if builtin is None:
+            raise ModelError(_unknown(name, predicate.arity), predicate.name_start)
+        handler.post, handler.form = builtin.post, builtin.form
+        handler.parameters = heap.ints(builtin.parameters)
+        handler.alias_rule = ALIAS_RULES.get((name, predicate.arity), NO_ALIAS)
+
+    call = new(heap.memory, Call)
+    call.store, call.model = new_store(heap.memory), model
+    refused = _post_all(call, handlers)
+    if refused != ALL_POSTED:
+        item = model.constraints[refused]
+        reason = REASONS.get(call.refusal) or _mismatch(item, handlers[item.predicate])
+        raise ModelError(f"cannot post {names[item.predicate]}: {reason}", item.position)
+    return call
+
+
+def _unknown(name: str, arity: int) -> str:
+    arities = sorted(known_arity for known, known_arity in BUILTINS if known == name)
+    if arities:
+        return f"{name} takes {' or '.join(map(str, arities))} arguments, not {arity}"
+    if "float" in name:
+        return f"floats are not supported yet, and the model uses {name}"
+    return f"unknown constraint {name}"
+
+
+def _mismatch(item: Constraint, handler: Handler) -> str:
+    pairs = enumerate(zip(item.arguments, handler.parameters, strict=True), 1)
+    place, (argument, parameter) = next(pair for pair in pairs if not _fits(*pair[1]))
+    hint = ", not a float" if argument.type & FLOAT else ""
+    return f"argument {place} must be of type {describe(parameter)}{hint}"
+
+
+@inline
+def _fits(argument: Value, parameter: int) -> bool:
+    return not argument.type & ~parameter and argument.type & ARRAY == parameter & ARRAY
+
+
+@kernel
+def _post_all(call: Call, handlers: Array[Handler]) -> int:
+    """The place of the first constraint that is refused, or ALL_POSTED."""
+    constraints, store = call.model.constraints, call.store
+    aliases = new_aliases(call.model)
+    for place in range(len(constraints)):
+        arguments, handler = constraints[place].arguments, handlers[constraints[place].predicate]
+        for i in range(len(arguments)):
+            if not _fits(arguments[i], handler.parameters[i]):
+                call.refusal = WRONG_TYPE
+                return place
+        if handler.alias_rule != NO_ALIAS:
+            apply_alias_rule(aliases, handler.alias_rule, arguments)
+    create_variables(call, aliases)
+
+    for place in range(len(constraints)):
+        if store.failed:
+            break
+        item = constraints[place]
+        handler = handlers[item.predicate]
+        call.arguments, call.strength = item.arguments, item.strength
+        call.holds = TRUE if handler.form == PLAIN else var_at(call, len(item.arguments) - 1)
+        call.fails = complement(call.holds) if handler.form == REIFIED else FALSE
+        handler.post(store, call)
+        if call.refusal:
+            return place
+    return ALL_POSTED

@@ -1,0 +1,27 @@
+"""The propagators. Importing a module enters its constraints in the registry."""
+
+from metas.solvers.fd.propagators import (  # noqa: F401
+    all_different,
+    bin_packing,
+    circuit,
+    clause,
+    comparison,
+    count,
+    cumulative,
+    disjunctive,
+    element,
+    extremum,
+    global_cardinality,
+    inverse,
+    lex,
+    linear,
+    no_overlap,
+    nvalue,
+    parity,
+    power,
+    product,
+    regular,
+    sets,
+    table,
+    value_precede,
+)

@@ -1,0 +1,166 @@
+"""A control literal implies that a sum is at most a bound. Domain consistent.
+
+The slack is kept up to date event by event, and the propagator runs only when some term is wider
+than it. For 0/1 sums this is counting, at constant cost per assignment.
+"""
+
+from __future__ import annotations
+
+from metas.solvers.fd.domains import is_false, is_true, lb, span, ub
+from metas.solvers.fd.narrowing import set_false, set_ub
+from metas.solvers.fd.propagator import ON_LB, ON_TRUE, advise, new_propagator, schedule, subscribe
+from metas.solvers.fd.propagators.clause import post_at_least
+from metas.solvers.fd.propagators.comparison import post_less_equal
+from metas.solvers.fd.propagators.terms import Term, as_difference, fits_a_word, is_difference
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    CHEAP,
+    ENTAILED,
+    LINEAR,
+    Cell,
+    Event,
+    Propagator,
+    Store,
+    new_cell,
+    read,
+    update,
+    write,
+)
+from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_divide
+from metas.solvers.kernel.intrinsics import narrow, quotient, wide
+from metas.solvers.kernel.language import Array, Wide, kernel
+from metas.solvers.kernel.memory import new_array
+from metas.solvers.views import Literal, complement, fits_offset, negated, shifted
+
+LOOSE = 4  # a 0/1 sum that needs less than one in this many of its literals is watched instead
+
+
+class Inequality(Propagator):
+    terms: Array[Term]
+    bound: int
+    control: Literal
+    slack: Cell  # the bound less the least sum
+    widest: Cell  # no term is wider than this; zero until the control is true
+    first_open: Cell  # the terms before it are fixed
+
+
+@kernel
+def _compute_slack(store: Store, this: Inequality) -> None:
+    slack = this.bound
+    for term in this.terms:
+        slack -= term.factor * lb(store, term.x)
+    write(store, this.slack, slack)
+
+
+@kernel
+def _on_raised(store: Store, this: Inequality, factor: int, event: Event) -> None:
+    slack = read(store, this.slack) - factor * (event.new - event.old)
+    write(store, this.slack, slack)
+    if slack < 0:
+        set_false(store, this.control, this.cause)
+    elif slack < read(store, this.widest):
+        schedule(store, this)
+
+
+@kernel
+def _propagate(store: Store, this: Inequality) -> int:
+    slack = read(store, this.slack)
+    if slack < 0:
+        set_false(store, this.control, this.cause)
+    if not is_true(store, this.control) or store.failed:
+        return AT_FIXPOINT
+    first_open, widest = read(store, this.first_open), 0
+    for term in this.terms[first_open:]:
+        if term.reach <= slack:
+            widest = max(widest, term.reach)
+            break
+        low = lb(store, term.x)
+        if term.factor * (ub(store, term.x) - low) > slack:
+            room = 0 if slack < term.factor else quotient(slack, term.factor)
+            set_ub(store, term.x, low + room, this.cause)
+        widest = max(widest, term.factor * (ub(store, term.x) - low))
+        first_open += widest == 0
+    update(store, this.widest, widest)
+    update(store, this.first_open, first_open)
+    return AT_FIXPOINT
+
+
+class WideInequality(Propagator):
+    """For sums that may overflow a word, and variables that may lack a bound."""
+
+    terms: Array[Term]
+    bound: Wide
+    control: Literal
+
+
+@kernel
+def _propagate_wide(store: Store, this: WideInequality) -> int:
+    slack, unbounded = this.bound, 0
+    for term in this.terms:
+        if is_infinite(lb(store, term.x)):
+            unbounded += 1
+        else:
+            slack -= wide(term.factor) * lb(store, term.x)
+    if not unbounded and slack < 0:
+        set_false(store, this.control, this.cause)
+        return ENTAILED
+    if unbounded > 1 or not is_true(store, this.control):
+        return AT_FIXPOINT
+    for term in this.terms:
+        low = lb(store, term.x)
+        if is_infinite(low) or not unbounded:
+            room = slack if unbounded else slack + wide(term.factor) * low
+            if room < wide(term.factor) * ub(store, term.x):
+                high = saturated(wide_floor_divide(room, wide(term.factor)))
+                set_ub(store, term.x, high, this.cause)
+    return AT_FIXPOINT
+
+
+@kernel
+def post_inequality(store: Store, terms: Array[Term], bound: Wide, control: Literal) -> None:
+    if is_false(store, control):
+        return
+    if is_difference(terms, bound):
+        x, y = as_difference(terms, bound)
+        post_less_equal(store, x, y, control)
+    elif not fits_a_word(store, terms, bound):
+        _post_wide(store, terms, bound, control)
+    elif not _post_as_literals(store, terms, narrow(bound), control):
+        this = new_propagator(store, Inequality, _propagate, LINEAR if len(terms) > 3 else CHEAP)
+        this.terms, this.bound, this.control = terms, narrow(bound), control
+        this.slack, this.widest = new_cell(store, 0), new_cell(store, 0)
+        this.first_open = new_cell(store, 0)
+        this.prepare = _compute_slack
+        subscribe(store, this, control, ON_TRUE)
+        for term in terms:
+            advise(store, this, term.x, ON_LB, _on_raised, term.factor)
+
+
+@kernel
+def _post_wide(store: Store, terms: Array[Term], bound: Wide, control: Literal) -> None:
+    this = new_propagator(store, WideInequality, _propagate_wide, LINEAR)
+    this.terms, this.bound, this.control = terms, bound, control
+    subscribe(store, this, control, ON_TRUE)
+    for term in terms:
+        subscribe(store, this, term.x, ON_LB)
+
+
+@kernel
+def _post_as_literals(store: Store, terms: Array[Term], bound: int, control: Literal) -> bool:
+    """Whether the inequality always holds, or is a clause or a loose 0/1 sum and was posted so."""
+    excess, all_literals = -bound, True
+    for term in terms:
+        excess += term.factor * ub(store, term.x)
+        all_literals &= term.factor == 1 and span(store, term.x) == 1
+        all_literals &= fits_offset(lb(store, term.x))
+    if excess <= 0:
+        return True
+    is_loose = excess < len(terms) // LOOSE and is_true(store, control)
+    if not all_literals or not (excess == 1 or is_loose):
+        return False
+    at_minimum = new_array(store.memory, int, len(terms) + 1)
+    for i in range(len(terms)):
+        at_minimum[i] = shifted(negated(terms[i].x), ub(store, terms[i].x))
+    at_minimum[len(terms)] = complement(control)
+    post_at_least(store, excess, at_minimum)
+    return True

@@ -1,0 +1,173 @@
+"""Literals that imply x = v or x != v, for a constant v. Domain consistent.
+
+One propagator serves all such literals of a variable, so that an event visits only those of the
+values that it concerns.
+"""
+
+from __future__ import annotations
+
+from metas.solvers.fd.domains import (
+    contains,
+    domain_of,
+    is_false,
+    is_fixed,
+    is_true,
+    lb,
+    stored_value,
+)
+from metas.solvers.fd.narrowing import fix, remove, set_false
+from metas.solvers.fd.propagator import (
+    ON_DOMAIN,
+    ON_FIX,
+    ON_TRUE,
+    advise,
+    lost_values,
+    new_propagator,
+)
+from metas.solvers.fd.representation import expect_holes
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    CHEAP,
+    GIVEN,
+    Cause,
+    Event,
+    Propagator,
+    Store,
+    new_variable,
+)
+from metas.solvers.kernel.language import Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import as_struct, copy_into, new, push
+from metas.solvers.kernel.sorting import count_below, indices, permuted, sort_by
+from metas.solvers.views import FALSE, Literal, Var, complement, variable_of, view_of
+
+
+class Literals(Struct):
+    """Sorted by value once the store is sealed."""
+
+    values: Vector[int]
+    literals: Vector[Literal]
+
+
+class ValueLiterals(Propagator):
+    x: Var
+    equal: Literals
+    different: Literals
+
+
+@kernel
+def _sort(store: Store, table: Literals) -> None:
+    order = indices(store.memory, len(table.values))
+    sort_by(order, table.values)
+    copy_into(table.literals[:], permuted(store.memory, table.literals, order))
+    copy_into(table.values[:], permuted(store.memory, table.values, order))
+
+
+@kernel
+def _prepare(store: Store, this: ValueLiterals) -> None:
+    _sort(store, this.equal)
+    _sort(store, this.different)
+
+
+@inline
+def _falsify(store: Store, table: Literals, low: int, high: int, cause: Cause) -> None:
+    place = count_below(table.values, low)
+    while place < len(table.values) and table.values[place] <= high:
+        set_false(store, table.literals[place], cause)
+        place += 1
+
+
+@kernel
+def _on_loss(store: Store, this: ValueLiterals, payload: int, event: Event) -> None:
+    low, high = lost_values(this.x, event)
+    _falsify(store, this.equal, low, high, this.cause)
+
+
+@kernel
+def _on_fixed(store: Store, this: ValueLiterals, payload: int, event: Event) -> None:
+    value = lb(store, this.x)
+    _falsify(store, this.different, value, value, this.cause)
+
+
+@kernel
+def _on_equal(store: Store, this: ValueLiterals, value: int, event: Event) -> None:
+    fix(store, this.x, value, this.cause)
+
+
+@kernel
+def _on_different(store: Store, this: ValueLiterals, value: int, event: Event) -> None:
+    remove(store, this.x, value, this.cause)
+
+
+@kernel
+def _propagate(store: Store, this: ValueLiterals) -> int:
+    for place in range(len(this.equal.values)):
+        value, literal = this.equal.values[place], this.equal.literals[place]
+        if not contains(store, this.x, value):
+            set_false(store, literal, this.cause)
+        elif is_true(store, literal):
+            fix(store, this.x, value, this.cause)
+    for place in range(len(this.different.values)):
+        if is_true(store, this.different.literals[place]):
+            remove(store, this.x, this.different.values[place], this.cause)
+    if is_fixed(store, this.x):
+        _on_fixed(store, this, 0, store.event)
+    return AT_FIXPOINT
+
+
+@kernel
+def _value_literals_of(store: Store, x: Var) -> ValueLiterals:
+    if not domain_of(store, x).value_literals:
+        this = new_propagator(store, ValueLiterals, _propagate, CHEAP)
+        this.prepare = _prepare
+        this.x = view_of(variable_of(x))
+        this.equal, this.different = new(store.memory, Literals), new(store.memory, Literals)
+        domain_of(store, x).value_literals = this
+    return as_struct(ValueLiterals, domain_of(store, x).value_literals)
+
+
+@kernel
+def _add(store: Store, table: Literals, value: int, literal: Literal) -> None:
+    push(store.memory, table.values, value)
+    push(store.memory, table.literals, literal)
+
+
+@kernel
+def post_is_value(store: Store, x: Var, value: int, control: Literal) -> None:
+    if not contains(store, x, value):
+        set_false(store, control, GIVEN)
+    elif is_true(store, control):
+        fix(store, x, value, GIVEN)
+    elif not (is_false(store, control) or is_fixed(store, x)):
+        this = _value_literals_of(store, x)
+        if not len(this.equal.values):
+            advise(store, this, x, ON_DOMAIN, _on_loss, 0)
+        _add(store, this.equal, stored_value(x, value), control)
+        advise(store, this, control, ON_TRUE, _on_equal, stored_value(x, value))
+
+
+@kernel
+def post_is_not_value(store: Store, x: Var, value: int, control: Literal) -> None:
+    if is_false(store, control) or not contains(store, x, value):
+        return
+    expect_holes(store, x)
+    if is_fixed(store, x):
+        set_false(store, control, GIVEN)
+    elif is_true(store, control):
+        remove(store, x, value, GIVEN)
+    else:
+        this = _value_literals_of(store, x)
+        if not len(this.different.values):
+            advise(store, this, x, ON_FIX, _on_fixed, 0)
+        _add(store, this.different, stored_value(x, value), control)
+        advise(store, this, control, ON_TRUE, _on_different, stored_value(x, value))
+
+
+@kernel
+def equality_literal(store: Store, x: Var, value: int) -> Literal:
+    """A literal that is true exactly when x = value."""
+    if not contains(store, x, value):
+        return FALSE
+    literal = new_variable(store, 0, 1)
+    post_is_value(store, x, value, literal)
+    post_is_not_value(store, x, value, complement(literal))
+    return literal

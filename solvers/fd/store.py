@@ -1,0 +1,262 @@
+"""The state of the finite-domain solver, and the trail that takes it back.
+
+All that backtracks is one block of words: two bounds per variable, then the *cells*, which hold
+the bits of discrete domains and whatever propagators and searches want restored. (Only the gaps
+of very wide domains lie apart, on a stack whose height is a cell.)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from metas.solvers.kernel.intrinsics import address_of
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import (
+    Memory,
+    append,
+    copy_into,
+    discard,
+    fill,
+    new,
+    new_array,
+    push,
+)
+from metas.solvers.views import Var, view_of
+
+Cell = int  # a place among the cells
+Cause = int  # of a change: a propagator's number in the high half, its own note in the low half
+
+CAUSE_SHIFT = 32
+GIVEN = 0  # the cause of a decision, or of what holds at the root
+
+# Representations of a domain, after Minion. Each is exact: the choice only affects speed.
+BOOLEAN = 0  # at most two neighbouring values
+BOUNDS = 1  # an interval
+GAPPED = 2  # an interval less a list of gaps
+DISCRETE = 3  # a bit for each value from `origin` on
+SPARSE = 4  # a bit for each of `values`
+
+CHEAP, LINEAR, QUADRATIC, COSTLY = PRIORITIES = range(4)
+PRIORITY_COUNT = len(PRIORITIES)
+
+# What a run of a propagator can answer. PRUNED claims nothing: its own changes wake it again.
+FAILED, PRUNED, AT_FIXPOINT, ENTAILED = range(4)
+
+
+class Propagator(Struct):
+    propagate: Callable[[Store, Any], int]
+    prepare: Callable[[Store, Any], None]  # if any: runs before the first event, prunes nothing
+    cause: Cause
+    priority: int
+    entailed: Cell
+    queued: bool
+    at_fixpoint: bool
+    next_queued: Propagator
+    repeats_variable: bool  # then it cannot know that it is at a fixpoint
+    scope: Array[int]  # the numbers of its variables
+
+
+class Event(Struct):
+    """A bound of a slot went from `old` to `new`, or the values `old..new` left a domain."""
+
+    trigger: int
+    old: int
+    new: int
+    cause: Cause
+
+
+class Subscriber(Struct):
+    advise: Callable[[Store, Any, int, Event], None]  # if none, the propagator is woken
+    propagator: Propagator
+    payload: int
+
+
+class Subscription(Subscriber):
+    """A subscriber before the store is sealed."""
+
+    x: Var
+    events: int
+
+
+class Watch(Subscriber):
+    """A subscriber that moves from literal to literal, and stays where it is on backtracking."""
+
+    next: Watch
+    previous: Watch
+    trigger: Trigger
+
+
+class Trigger(Struct):
+    """Who hears of one kind of change to one variable."""
+
+    subscribers: Array[Subscriber]
+    watches: Watch
+
+
+class Domain(Struct):
+    kind: int
+    origin: int
+    first_cell: Cell  # of the bits; for an interval, the cell that names its newest gap
+    values: Array[int]
+    value_literals: Propagator  # the one propagator that ties literals to this variable's values
+    mark: int  # scratch while posting; zero between uses
+    degree: int
+    failures: int  # of the propagators on it, while `Store.counts_failures`
+
+
+class Gap(Struct):
+    low: int
+    high: int
+    older: int  # gaps are numbered from 1
+
+
+class Change(Struct):
+    place: int  # in the block
+    old: int
+
+
+class Queue(Struct):
+    first: Propagator
+    last: Propagator
+
+
+class Store(Struct):
+    memory: Memory
+    block: Array[int]
+    bounds: Vector[int]  # parts of the block once the store is sealed
+    cells: Vector[int]
+    trail: Vector[Change]
+    checkpoint: int  # the longest trail that anyone will go back to
+    domains: Vector[Domain]
+    gaps: Vector[Gap]
+    gap_count: Cell
+
+    failed: bool  # narrowing leaves domains as they are and sets this; `restore` clears it
+    conflict: Cause
+    gave_up: bool  # something failed only because a value was too large to hold
+    stop_requested: bool  # set by any thread; propagation then fails
+
+    triggers: Array[Trigger]
+    events: Vector[Event]
+    event: Event  # the one being delivered
+    next_watch: Watch
+    queues: Array[Queue]
+    busy_priorities: int  # a bit for each queue that is not empty
+
+    propagators: Vector[Ref[Propagator]]
+    subscriptions: Vector[Subscription]
+    sealed: bool
+    counts_failures: bool
+    propagations: int
+    steps_to_chores: int
+    already_trailed: Array[int]  # scratch for `compact_trail`
+
+
+@kernel
+def new_store(memory: Memory) -> Store:
+    store = new(memory, Store)
+    store.memory = memory
+    store.event = new(memory, Event)
+    store.queues = new_array(memory, Queue, PRIORITY_COUNT)
+    store.gap_count = new_cell(store, 0)
+    push(memory, store.propagators, new(memory, Propagator))  # stands for GIVEN
+    new_variable(store, 0, 0)
+    return store
+
+
+@kernel
+def new_variable(store: Store, low: int, high: int) -> Var:
+    push(store.memory, store.bounds, low)
+    push(store.memory, store.bounds, -high)
+    domain = append(store.memory, store.domains)
+    if high - 1 > low:
+        domain.kind = BOUNDS
+        domain.first_cell = new_cell(store, 0)
+    return view_of(len(store.domains) - 1)
+
+
+@kernel
+def new_cells(store: Store, count: int, value: int) -> Cell:
+    first = len(store.cells)
+    for _ in range(count):
+        push(store.memory, store.cells, value)
+    return first
+
+
+@inline
+def new_cell(store: Store, value: int) -> Cell:
+    return new_cells(store, 1, value)
+
+
+@kernel
+def gather_block(store: Store) -> None:
+    """Move bounds and cells into one block. No variable or cell can be added afterwards."""
+    store.block = new_array(store.memory, int, len(store.bounds) + len(store.cells))
+    _move(store, store.cells, store.block[len(store.bounds) :])
+    _move(store, store.bounds, store.block[: len(store.bounds)])
+    store.trail.length = 0
+
+
+@kernel
+def _move(store: Store, vector: Vector[int], target: Array[int]) -> None:
+    copy_into(target, vector)
+    discard(store.memory, vector)
+    vector.address = address_of(target)
+    vector.length = len(target)
+
+
+@inline
+def remember(store: Store, place: int, old: int) -> None:
+    change = append(store.memory, store.trail)
+    change.place = place
+    change.old = old
+
+
+@inline
+def read(store: Store, cell: Cell) -> int:
+    return store.cells[cell]
+
+
+@inline
+def write(store: Store, cell: Cell, value: int) -> None:
+    remember(store, len(store.bounds) + cell, store.cells[cell])
+    store.cells[cell] = value
+
+
+@inline
+def update(store: Store, cell: Cell, value: int) -> None:
+    """`write`, for a value that has often not changed."""
+    if store.cells[cell] != value:
+        write(store, cell, value)
+
+
+@inline
+def save(store: Store) -> int:
+    """A mark to `restore`. Propagation must be at its fixpoint."""
+    store.checkpoint = len(store.trail)
+    return store.checkpoint
+
+
+@inline
+def restore(store: Store, mark: int) -> None:
+    block, trail = store.block, store.trail[:]
+    for i in range(len(trail) - 1, mark - 1, -1):
+        block[trail[i].place] = trail[i].old
+    store.trail.length = store.checkpoint = mark
+    store.failed = False
+
+
+@kernel
+def compact_trail(store: Store) -> None:
+    """Keep only the oldest change of each word since the checkpoint, so that a bound that
+    crawls through a wide domain does not fill the memory."""
+    if not len(store.already_trailed):
+        store.already_trailed = new_array(store.memory, int, len(store.block))
+    fill(store.already_trailed, 0)
+    recent = store.trail[store.checkpoint :]
+    store.trail.length = store.checkpoint
+    for change in recent:
+        if not store.already_trailed[change.place]:
+            store.already_trailed[change.place] = 1
+            remember(store, change.place, change.old)

@@ -1,0 +1,147 @@
+"""Builds the kernel: each module that has changed, in parallel, one builder at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+from filelock import FileLock
+
+from metas.solvers.errors import MetasError
+from metas.solvers.kernel import cache
+
+Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
+
+COMPILER = "metas.solvers.kernel.compiler"
+MAX_WORKERS = 8  # each imports numba and takes some 400 MB
+KEEP_SECONDS = 30 * 24 * 3600  # other installations may share the cache
+_IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def build(progress: Progress = lambda done, total: None) -> None:
+    """Make the cache current."""
+    with _writing_cache() as directory, FileLock(directory / "lock"):
+        if cache.read_objects(cache.kernel_path()) is not None:
+            return  # the holder of the lock built it
+        units = [name for name, text in cache.sources().items() if b"\n@kernel\n" in text]
+        paths = {unit: str(directory / f"{_unit_key(unit)}.unit") for unit in units}
+        objects = {unit: cache.read_objects(path) for unit, path in paths.items()}
+        for unit, code in _compile([u for u in units if objects[u] is None], units, progress):
+            cache.write_objects(paths[unit], [code])
+            objects[unit] = [code]
+        cache.write_objects(cache.kernel_path(), [c for u in units for c in objects[u] or ()])
+        _remove_old_files(directory)
+
+
+def build_in_background() -> list[bytes]:
+    """Build in a process that outlives this one: MiniZinc kills a solver at its time limit."""
+    with _writing_cache(), tempfile.TemporaryFile() as log:
+        subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.DEVNULL,
+            stdout=log,  # the driver waits for whoever holds its pipes
+            stderr=log,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            check=False,
+        )
+        objects = cache.read_objects(cache.kernel_path())
+        if objects is None:
+            log.seek(0)
+            reason = log.read().decode(errors="replace").strip() or "the builder was stopped"
+            raise MetasError(f"the kernel could not be built: {reason}")
+        return objects
+
+
+def remove_cache() -> None:
+    directory = Path(cache.cache_directory())
+    for path in [*_cache_files(directory), directory / "lock"]:
+        path.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # the user may keep other files there
+        directory.rmdir()
+
+
+@contextlib.contextmanager
+def _writing_cache() -> Iterator[Path]:
+    directory = Path(cache.cache_directory())
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        yield directory
+    except OSError as error:
+        raise MetasError(
+            f"cannot write the kernel cache in {directory}: {error.strerror}; "
+            "set METAS_CACHE_DIR to another folder"
+        ) from None
+
+
+def _unit_key(unit: str) -> str:
+    """Changes with the module, with all that it imports, and with the compiler."""
+    sources = cache.sources()
+    reached = [unit, COMPILER]
+    for module in reached:
+        for package, names in _IMPORT.findall(sources[module]):
+            members = [package + b"." + name for name in re.findall(rb"\w+", names)]
+            imported = (name.decode() for name in [package, *members])
+            reached += [name for name in imported if name in sources and name not in reached]
+    return cache.digest(cache.toolchain(), *(sources[module] for module in reached)).hex()
+
+
+def _compile(stale: list[str], units: list[str], progress: Progress) -> Iterator[tuple[str, bytes]]:
+    if not stale:
+        return
+    size = {unit: len(cache.sources()[unit]) for unit in stale}
+    done, total = 0, sum(size.values())
+    progress(done, total)
+    workers = min(len(stale), os.cpu_count() or 1, MAX_WORKERS)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare, (units,))
+    try:
+        jobs = {pool.submit(_compile_unit, u): u for u in sorted(stale, key=lambda u: -size[u])}
+        for job in as_completed(jobs):
+            yield jobs[job], job.result()
+            done += size[jobs[job]]
+            progress(done, total)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _prepare(units: list[str]) -> None:
+    from metas.solvers.kernel import compiler
+
+    compiler.prepare(units)
+
+
+def _compile_unit(unit: str) -> bytes:
+    from metas.solvers.kernel import compiler
+
+    try:
+        return compiler.compile_module(unit)
+    except Exception as error:  # numba's own exceptions do not survive pickling
+        raise MetasError(f"{unit} does not compile: {error}") from None
+
+
+def _cache_files(directory: Path) -> list[Path]:
+    ours = re.compile(r"[0-9a-f]{32}\.(unit|kernel)(\.partial)?")
+    return [path for path in directory.glob("*") if ours.fullmatch(path.name)]
+
+
+def _remove_old_files(directory: Path) -> None:
+    for path in _cache_files(directory):
+        status = path.stat()
+        if time.time() - max(status.st_atime, status.st_mtime) > KEEP_SECONDS:
+            path.unlink()
+
+
+if __name__ == "__main__":
+    try:
+        build()
+    except MetasError as error:
+        sys.exit(str(error))

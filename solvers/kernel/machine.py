@@ -1,0 +1,107 @@
+"""Loads compiled kernel code into this process and calls it, without importing numba."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, NoReturn, get_args, get_origin
+
+import llvmlite.binding as llvm
+
+from metas.solvers.kernel.language import Array, KernelFunction, is_struct
+
+
+def processor() -> tuple[str, str]:
+    """The name and the features of the CPU that the kernel is compiled for."""
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def target_machine() -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(
+        name, features, opt=2, reloc="pic", codemodel="small", jit=True
+    )
+
+
+class Machine:
+    """The runtime that runs machine code, with the GIL released."""
+
+    def __init__(self, objects: Iterable[bytes]) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        for code in objects:
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self._callers: dict[KernelFunction, Callable[..., Any]] = {}
+        self._callbacks: dict[Callable[..., Any], Any] = {}
+
+    def call(self, function: KernelFunction, arguments: tuple[Any, ...]) -> Any:
+        if function not in self._callers:
+            address = self.address_of(function, function.hint)
+            self._callers[function] = self.function_at(address, function.hint)
+        return self._callers[function](*arguments)
+
+    def address_of(self, function: Callable[..., Any], hint: Any) -> int:
+        if isinstance(function, KernelFunction):
+            address: int = self._engine.get_function_address(function.symbol)
+            if not address:
+                raise LookupError(f"{function.symbol} is not in the compiled kernel")
+            return address
+        if function not in self._callbacks:
+            self._callbacks[function] = _prototype(hint)(_callback(function, hint))
+        return ctypes.cast(self._callbacks[function], ctypes.c_void_p).value or 0
+
+    def function_at(self, address: int, hint: Any) -> Callable[..., Any]:
+        native, result = _prototype(hint)(address), get_args(hint)[1]
+        return lambda *arguments: _from_word(result, native(*_to_words(arguments)))
+
+
+def _report_and_stall(error: BaseException) -> NoReturn:
+    threading.excepthook(threading.ExceptHookArgs((type(error), error, error.__traceback__, None)))
+    threading.Event().wait()
+    raise error
+
+
+def _callback(function: Callable[..., Any], hint: Any) -> Callable[..., Any]:
+    """Machine code cannot unwind, so an exception goes to `threading.excepthook` and stays."""
+    parameters = get_args(hint)[0]
+
+    def from_kernel(*words: int) -> Any:
+        try:
+            return function(*map(_from_word, parameters, words)) or 0
+        except BaseException as error:
+            _report_and_stall(error)
+
+    return from_kernel
+
+
+@cache
+def _prototype(hint: Any) -> Any:
+    parameters, result = get_args(hint)
+    words = [_c_type(p) for p in parameters for _ in range(2 if get_origin(p) is Array else 1)]
+    return ctypes.CFUNCTYPE(_c_type(result), *words)
+
+
+def _c_type(hint: Any) -> Any:
+    return ctypes.c_double if hint is float else ctypes.c_int64
+
+
+def _to_words(arguments: tuple[Any, ...]) -> list[Any]:
+    words = []
+    for argument in arguments:
+        words.append(getattr(argument, "address", argument))
+        if isinstance(argument, Array):
+            words.append(argument.length)
+    return words
+
+
+def _from_word(hint: Any, word: Any) -> Any:
+    if hint is bool:
+        return bool(word & 1)  # the other bits are undefined
+    if hint in (int, float):
+        return word
+    return hint(word) if is_struct(hint) else None

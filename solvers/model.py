@@ -1,0 +1,132 @@
+"""A flat model in columns: what a reader writes and a solver posts."""
+
+from __future__ import annotations
+
+from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE
+from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import Memory, append, new, new_array
+from metas.solvers.views import Var, view_of
+
+# The type of a value is a union of these flags. An array has those of all its elements.
+BOOL, INT, SET, FLOAT, ANNOTATION, ARRAY, VARIABLE = (1 << flag for flag in range(7))
+
+# What a model says about a variable, beside BOOL.
+INTRODUCED, DEFINED = 1 << 7, 1 << 8
+
+# The strength of propagation that a constraint asks for.
+DEFAULT_STRENGTH, VALUE_STRENGTH, BOUNDS_STRENGTH, DOMAIN_STRENGTH = range(4)
+
+
+class Range(Struct):
+    low: int
+    high: int
+
+
+class IntSet(Struct):
+    """A constant set, or a set variable with a literal for each value that it may hold."""
+
+    ranges: Array[Range]  # ascending, with gaps between them
+    members: Array[Var]  # none for a constant
+
+
+class Variable(Struct):
+    low: int
+    high: int
+    ranges: Array[Range]  # none unless the domain has holes
+    flags: int
+
+
+class Value(Struct):
+    """Numbers, or views if its type has VARIABLE; a set is its place in `Model.sets`."""
+
+    type: int
+    scalar: int
+    items: Array[int]
+
+
+class Constraint(Struct):
+    predicate: int
+    arguments: Array[Value]
+    strength: int
+    position: int  # in the model's text
+
+
+class Predicate(Struct):
+    """A name, at one arity, that the model uses."""
+
+    name_start: int  # in the model's text
+    name_end: int
+    arity: int
+    next_arity: int  # the next predicate of this name, or zero
+
+
+class Model(Struct):
+    memory: Memory
+    variables: Vector[Variable]
+    sets: Vector[IntSet]
+    predicates: Vector[Predicate]
+    constraints: Vector[Constraint]
+
+
+MEMBERSHIP = 0  # the predicate `set_in`, which also states the domain of an alias
+
+
+@kernel
+def new_model(memory: Memory) -> Model:
+    model = new(memory, Model)
+    model.memory = memory
+    add_variable(model, 0, 0, INTRODUCED)
+    append(memory, model.predicates).arity = 2
+    return model
+
+
+@kernel
+def add_variable(model: Model, low: int, high: int, flags: int) -> Var:
+    variable = append(model.memory, model.variables)
+    variable.low = low if low >= -MAX_VALUE else -INFINITY
+    variable.high = high if high <= MAX_VALUE else INFINITY
+    variable.flags = flags
+    return view_of(len(model.variables) - 1)
+
+
+@inline
+def first_range_reaching(ranges: Array[Range], value: int) -> int:
+    """The place of the first range that ends at `value` or later."""
+    low, high = 0, len(ranges)
+    while low < high:
+        middle = (low + high) >> 1
+        if ranges[middle].high < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def in_ranges(ranges: Array[Range], value: int) -> bool:
+    place = first_range_reaching(ranges, value)
+    return place < len(ranges) and ranges[place].low <= value
+
+
+@kernel
+def count_values(ranges: Array[Range]) -> int:
+    """INFINITY if there are too many to count."""
+    count = 0
+    for span in ranges:
+        if (span.high >> 1) - (span.low >> 1) >= (MAX_VALUE - count) >> 2:
+            return INFINITY
+        count += span.high - span.low + 1
+    return count
+
+
+@kernel
+def ranges_of(memory: Memory, ascending: Array[int]) -> Array[Range]:
+    """The ranges of distinct values."""
+    ranges = new_array(memory, Range, len(ascending))
+    count = 0
+    for value in ascending:
+        if count == 0 or ranges[count - 1].high != value - 1:
+            ranges[count].low = value
+            count += 1
+        ranges[count - 1].high = value
+    return ranges[:count]
