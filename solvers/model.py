@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE
-from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.language import Array, Byte, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, append, new, new_array
 from metas.solvers.views import Var, view_of
 
@@ -12,9 +12,12 @@ BOOL, INT, SET, FLOAT, ANNOTATION, ARRAY, VARIABLE = (1 << flag for flag in rang
 
 # What a model says about a variable, beside BOOL.
 INTRODUCED, DEFINED = 1 << 7, 1 << 8
+SHADOW = 1 << 9  # it belongs to the search, not to the problem
 
 # The strength of propagation that a constraint asks for.
 DEFAULT_STRENGTH, VALUE_STRENGTH, BOUNDS_STRENGTH, DOMAIN_STRENGTH = range(4)
+
+SATISFY, MINIMIZE, MAXIMIZE = range(3)
 
 
 class Range(Struct):
@@ -34,41 +37,61 @@ class Variable(Struct):
     high: int
     ranges: Array[Range]  # none unless the domain has holes
     flags: int
+    position: int  # of its name in the model's text
+
+
+class Real(Struct):
+    """A float variable, or a constant, whose bounds are equal."""
+
+    low: float
+    high: float
+    flags: int
+    position: int
 
 
 class Value(Struct):
-    """Numbers, or views if its type has VARIABLE; a set is its place in `Model.sets`."""
+    """Integers are numbers, or views if the type has VARIABLE. A set is its place in
+    `Model.sets` and a float in `Model.reals`; a set of floats has its ranges' ends as items."""
 
     type: int
     scalar: int
     items: Array[int]
 
 
+class Node(Struct):
+    """What a value of type ANNOTATION points to: a string, a name, a call or a list."""
+
+    text: Array[Byte]  # the name, or the string in its quotes; empty for a list
+    position: int
+    children: Array[Value]
+
+
 class Constraint(Struct):
     predicate: int
     arguments: Array[Value]
     strength: int
+    defines: int  # the scalar of the variable that it is said to define, or zero
     position: int  # in the model's text
+
+
+WITHDRAWN = -1  # as the predicate of a constraint that no longer counts
 
 
 class Predicate(Struct):
     """A name, at one arity, that the model uses."""
 
-    name_start: int  # in the model's text
-    name_end: int
+    name: Array[Byte]
     arity: int
-    next_arity: int  # the next predicate of this name, or zero
+    previous: int  # one more than the place of the last predicate of this name, or zero
 
 
 class Model(Struct):
     memory: Memory
     variables: Vector[Variable]
     sets: Vector[IntSet]
+    reals: Vector[Real]
     predicates: Vector[Predicate]
     constraints: Vector[Constraint]
-
-
-MEMBERSHIP = 0  # the predicate `set_in`, which also states the domain of an alias
 
 
 @kernel
@@ -76,17 +99,29 @@ def new_model(memory: Memory) -> Model:
     model = new(memory, Model)
     model.memory = memory
     add_variable(model, 0, 0, INTRODUCED)
-    append(memory, model.predicates).arity = 2
+    add_real(model, 0.0, 0.0)
     return model
+
+
+@inline
+def set_variable_bounds(variable: Variable, low: int, high: int) -> None:
+    variable.low = low if low >= -MAX_VALUE else -INFINITY
+    variable.high = high if high <= MAX_VALUE else INFINITY
 
 
 @kernel
 def add_variable(model: Model, low: int, high: int, flags: int) -> Var:
     variable = append(model.memory, model.variables)
-    variable.low = low if low >= -MAX_VALUE else -INFINITY
-    variable.high = high if high <= MAX_VALUE else INFINITY
+    set_variable_bounds(variable, low, high)
     variable.flags = flags
     return view_of(len(model.variables) - 1)
+
+
+@kernel
+def add_real(model: Model, low: float, high: float) -> int:
+    real = append(model.memory, model.reals)
+    real.low, real.high = low, high
+    return len(model.reals) - 1
 
 
 @inline

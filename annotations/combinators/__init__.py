@@ -1,1 +1,20 @@
-"""The search combinators, one to a module. None knows another."""
+"""The search combinators, one to a module. None knows another. Importing one registers it."""
+
+from metas.annotations.combinators import (  # noqa: F401
+    alternatives,
+    base_search,
+    commit,
+    engines,
+    ifthenelse,
+    keep,
+    portfolio,
+    post,
+    printing,
+    prune,
+    restart,
+    sequence,
+    set_search,
+    statistics,
+    variables,
+    warm_start,
+)

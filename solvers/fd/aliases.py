@@ -10,7 +10,7 @@ from metas.solvers.fd.store import GIVEN, new_variable
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new, new_array
-from metas.solvers.model import VARIABLE, Model, Value
+from metas.solvers.model import SHADOW, VARIABLE, Model, Value
 from metas.solvers.views import (
     MAX_OFFSET,
     ZERO,
@@ -127,6 +127,8 @@ def create_variables(call: Call, aliases: Aliases) -> None:
             low, high = _low(aliases, x), -_low(aliases, negated(x))
             if low > high:
                 fail(store, GIVEN)
+            elif call.model.variables[number].flags & SHADOW:
+                call.views[number] = ZERO
             elif low == high and -SMALL <= low <= SMALL:
                 call.views[number] = shifted(ZERO, low)
             else:
@@ -134,8 +136,9 @@ def create_variables(call: Call, aliases: Aliases) -> None:
     for number in range(count):
         root = _rooted(aliases, view_of(number))
         call.views[number] = substituted(root, call.views[variable_of(root)])
-        if len(call.model.variables[number].ranges):
-            restrict(store, call.views[number], call.model.variables[number].ranges)
+        variable = call.model.variables[number]
+        if len(variable.ranges) and not variable.flags & SHADOW:
+            restrict(store, call.views[number], variable.ranges)
 
 
 @kernel
@@ -144,6 +147,8 @@ def adopt_new_bounds(call: Call) -> bool:
     found = False
     for number in range(len(call.views)):
         variable, x = call.model.variables[number], call.views[number]
+        if variable.flags & SHADOW:
+            continue
         if is_infinite(variable.low) and not is_infinite(lb(call.store, x)):
             variable.low, found = lb(call.store, x), True
         if is_infinite(variable.high) and not is_infinite(ub(call.store, x)):

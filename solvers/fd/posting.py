@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from metas.solvers.errors import ModelError
 from metas.solvers.fd import propagators  # noqa: F401  (fills the registry)
@@ -25,8 +25,8 @@ from metas.solvers.fd.call import (
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
 from metas.solvers.fd.store import Store, new_store
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import Heap, new, new_array
-from metas.solvers.model import ARRAY, FLOAT, Constraint, Model, Value
+from metas.solvers.kernel.memory import Heap, new, new_array, to_text
+from metas.solvers.model import ARRAY, FLOAT, WITHDRAWN, Constraint, Model, Value
 from metas.solvers.views import FALSE, TRUE, complement
 
 ALL_POSTED = -1
@@ -47,25 +47,27 @@ class Handler(Struct):
     alias_rule: int
 
 
-def post_model(heap: Heap, model: Model, names: Sequence[str]) -> Call:
-    """`names` are those of the model's predicates. The store is left unsealed."""
-    handlers = new_array(heap.memory, Handler, len(names))
-    for handler, name, predicate in zip(handlers, names, model.predicates, strict=True):
-        builtin = BUILTINS.get((name, predicate.arity))
-        if builtin is None:
-            raise ModelError(_unknown(name, predicate.arity), predicate.name_start)
-        handler.post, handler.form = builtin.post, builtin.form
-        handler.parameters = heap.ints(builtin.parameters)
-        handler.alias_rule = ALIAS_RULES.get((name, predicate.arity), NO_ALIAS)
+def post_model(heap: Heap, model: Model) -> Call:
+    """The store is left unsealed."""
+    handlers = new_array(heap.memory, Handler, len(model.predicates))
+    for handler, predicate in zip(handlers, model.predicates, strict=True):
+        key = to_text(predicate.name), predicate.arity
+        if builtin := BUILTINS.get(key):
+            handler.post, handler.form = builtin.post, builtin.form
+            handler.parameters = heap.ints(builtin.parameters)
+            handler.alias_rule = ALIAS_RULES.get(key, NO_ALIAS)
 
     call = new(heap.memory, Call)
     call.store, call.model = new_store(heap.memory), model
     refused = _post_all(call, handlers)
-    if refused != ALL_POSTED:
-        item = model.constraints[refused]
-        reason = REASONS.get(call.refusal) or _mismatch(item, handlers[item.predicate])
-        raise ModelError(f"cannot post {names[item.predicate]}: {reason}", item.position)
-    return call
+    if refused == ALL_POSTED:
+        return call
+    item = model.constraints[refused]
+    name, handler = to_text(model.predicates[item.predicate].name), handlers[item.predicate]
+    if not handler.parameters:
+        raise ModelError(_unknown(name, len(item.arguments)), item.position)
+    reason = REASONS.get(call.refusal) or _mismatch(item, handler)
+    raise ModelError(f"cannot post {name}: {reason}", item.position)
 
 
 def _unknown(name: str, arity: int) -> str:
@@ -95,7 +97,11 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
     constraints, store = call.model.constraints, call.store
     aliases = new_aliases(call.model)
     for place in range(len(constraints)):
+        if constraints[place].predicate == WITHDRAWN:
+            continue
         arguments, handler = constraints[place].arguments, handlers[constraints[place].predicate]
+        if not handler.post:
+            return place
         for i in range(len(arguments)):
             if not _fits(arguments[i], handler.parameters[i]):
                 call.refusal = WRONG_TYPE
@@ -105,9 +111,9 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
     create_variables(call, aliases)
 
     for place in range(len(constraints)):
-        if store.failed:
-            break
         item = constraints[place]
+        if store.failed or item.predicate == WITHDRAWN:
+            continue
         handler = handlers[item.predicate]
         call.arguments, call.strength = item.arguments, item.strength
         call.holds = TRUE if handler.form == PLAIN else var_at(call, len(item.arguments) - 1)

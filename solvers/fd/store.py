@@ -102,6 +102,7 @@ class Domain(Struct):
     value_literals: Propagator  # the one propagator that ties literals to this variable's values
     mark: int  # scratch while posting; zero between uses
     degree: int
+    impact: float  # a moving average of how many changes deciding it has led to
     failures: int  # of the propagators on it, while `Store.counts_failures`
 
 
@@ -150,7 +151,7 @@ class Store(Struct):
     counts_failures: bool
     propagations: int
     steps_to_chores: int
-    already_trailed: Array[int]  # scratch for `compact_trail`
+    scratch: Array[int]
 
 
 @kernel
@@ -248,15 +249,21 @@ def restore(store: Store, mark: int) -> None:
 
 
 @kernel
+def trail_scratch(store: Store) -> Array[int]:
+    """A zero for each word of the block, to be handed back as zeros."""
+    if not len(store.scratch):
+        store.scratch = new_array(store.memory, int, len(store.block))
+    return store.scratch
+
+
+@kernel
 def compact_trail(store: Store) -> None:
     """Keep only the oldest change of each word since the checkpoint, so that a bound that
     crawls through a wide domain does not fill the memory."""
-    if not len(store.already_trailed):
-        store.already_trailed = new_array(store.memory, int, len(store.block))
-    fill(store.already_trailed, 0)
-    recent = store.trail[store.checkpoint :]
+    seen, recent = trail_scratch(store), store.trail[store.checkpoint :]
     store.trail.length = store.checkpoint
     for change in recent:
-        if not store.already_trailed[change.place]:
-            store.already_trailed[change.place] = 1
+        if not seen[change.place]:
+            seen[change.place] = 1
             remember(store, change.place, change.old)
+    fill(seen, 0)

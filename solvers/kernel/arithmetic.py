@@ -54,3 +54,12 @@ def gcd(a: int, b: int) -> int:
 def bound_product(a: int, b: int) -> int:
     """The product of two bounds. INFINITY stays past MAX_VALUE under any factor but zero."""
     return saturated(wide(a) * b)
+
+
+@kernel
+def saturated_power(base: int, exponent: int) -> int:
+    """A negative exponent gives 1 div base ** -exponent, for a base that is not zero."""
+    result = 1 if exponent >= 0 else int(abs(base) == 1)
+    for _ in range(min(exponent, 64)):  # two to this power is already out of range
+        result = bound_product(result, abs(base))
+    return -result if base < 0 and exponent & 1 else result

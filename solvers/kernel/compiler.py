@@ -20,7 +20,7 @@ from metas.solvers.kernel import instructions, lowering  # noqa: F401  (they reg
 from metas.solvers.kernel.language import Definitions, signature_of, symbol_of
 from metas.solvers.kernel.machine import target_machine
 
-C_LIBRARY = {"memcpy", "memmove", "memset"}
+C_LIBRARY = {"memcpy", "memmove", "memset", "pow", "log"}
 
 # numba guards even a loop over a tuple with an exception, which it reports after taking the GIL.
 NEVER_RAISES = """

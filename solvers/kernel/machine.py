@@ -72,7 +72,8 @@ def _callback(function: Callable[..., Any], hint: Any) -> Callable[..., Any]:
 
     def from_kernel(*words: int) -> Any:
         try:
-            return function(*map(_from_word, parameters, words)) or 0
+            result = function(*map(_from_word, parameters, words))
+            return 0 if result is None else result
         except BaseException as error:
             _report_and_stall(error)
 

@@ -18,8 +18,10 @@ from metas.solvers.kernel.intrinsics import (
 )
 from metas.solvers.kernel.language import (
     Array,
+    Byte,
     Struct,
     Vector,
+    element_codec,
     generic,
     inline,
     kernel,
@@ -181,6 +183,7 @@ class Heap:
 
     def __init__(self) -> None:
         self._blocks: dict[int, mmap.mmap] = {}
+        self._borrowed: list[bytes] = []
         Heap._heaps[id(self)] = self
         start = self._map(SHARED_BLOCK)
         self.memory = memory = Memory(start)
@@ -191,6 +194,12 @@ class Heap:
         array = new_array(self.memory, int, len(values))
         (ctypes.c_int64 * len(values)).from_address(array.address)[:] = list(values)
         return array
+
+    def text(self, content: bytes) -> Array[Byte]:
+        """Without a copy, and with the zero byte that follows it."""
+        self._borrowed.append(content)
+        address = ctypes.cast(content, ctypes.c_void_p).value or 0
+        return Array(element_codec(Byte), address, len(content) + 1)
 
     def _map(self, size: int) -> int:
         try:
@@ -208,6 +217,10 @@ class Heap:
     @staticmethod
     def _release(owner: int, address: int) -> None:
         del Heap._heaps[owner]._blocks[address]
+
+
+def to_text(array: Array[Byte]) -> str:
+    return ctypes.string_at(array.address, len(array)).decode(errors="replace")
 
 
 def to_list(array: Array[int]) -> list[int]:

@@ -22,13 +22,11 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.arithmetic import bound_product, is_infinite
+from metas.solvers.kernel.arithmetic import is_infinite, saturated_power
 from metas.solvers.kernel.intrinsics import bit, highest_bit
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.model import DOMAIN_STRENGTH
 from metas.solvers.views import Var
-
-MAX_USEFUL_EXPONENT = 64  # two to this power is already out of range
 
 
 class Power(Propagator):
@@ -38,22 +36,13 @@ class Power(Propagator):
 
 
 @kernel
-def _power(base: int, exponent: int) -> int:
-    """Saturating, for a base and an exponent that are not negative."""
-    result = 1
-    for _ in range(min(exponent, MAX_USEFUL_EXPONENT)):
-        result = bound_product(result, base)
-    return result
-
-
-@kernel
 def _floor_root(value: int, exponent: int) -> int:
     """The greatest base whose power is at most `value`, which is not negative."""
     if is_infinite(value) or exponent == 1:
         return value
     root = 0
     for position in range(highest_bit(value | 1) // exponent, -1, -1):
-        if _power(root | bit(position), exponent) <= value:
+        if saturated_power(root | bit(position), exponent) <= value:
             root |= bit(position)
     return root
 
@@ -78,8 +67,8 @@ def _confine_magnitude(store: Store, x: Var, low: int, high: int, cause: Cause) 
 def _narrow_magnitudes(store: Store, this: Power) -> None:
     x, y, z = this.x, this.y, this.z
     least_x, greatest_x = _least_magnitude(store, x), magnitude(store, x)
-    greatest = _power(max(greatest_x, 1), max(ub(store, y), 0))
-    least = _power(least_x, lb(store, y)) if lb(store, y) >= 0 and least_x else 0
+    greatest = saturated_power(max(greatest_x, 1), max(ub(store, y), 0))
+    least = saturated_power(least_x, lb(store, y)) if lb(store, y) >= 0 and least_x else 0
     _confine_magnitude(store, z, least, greatest, this.cause)
     least_z, greatest_z = _least_magnitude(store, z), magnitude(store, z)
     if lb(store, y) >= 1:
@@ -90,7 +79,7 @@ def _narrow_magnitudes(store: Store, this: Power) -> None:
             set_lb(store, y, 0, this.cause)
         if not is_infinite(greatest_z):
             exponent = -1
-            while _power(least_x, exponent + 1) <= greatest_z:
+            while saturated_power(least_x, exponent + 1) <= greatest_z:
                 exponent += 1
             set_ub(store, y, exponent, this.cause)
 
@@ -120,8 +109,7 @@ def _propagate_power(store: Store, this: Power) -> int:
         base, exponent = lb(store, x), lb(store, y)
         if exponent < 0 and base == 0:
             return FAILED
-        result = _power(abs(base), exponent) if exponent >= 0 else int(abs(base) == 1)
-        fix(store, z, -result if base < 0 and exponent & 1 else result, this.cause)
+        fix(store, z, saturated_power(base, exponent), this.cause)
         return ENTAILED
     return PRUNED
 

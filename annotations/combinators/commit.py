@@ -1,0 +1,39 @@
+"""Stops a depth-first search at its first success, and stays exhaustive.
+
+It completes the variables that are not printed, whose other values would only repeat a solution.
+"""
+
+from __future__ import annotations
+
+from metas.annotations.compiler import Compiler, builds
+from metas.annotations.protocol import (
+    SUCCESS,
+    Combinator,
+    Search,
+    begin_life,
+    leave,
+    life_of,
+    send_start,
+)
+from metas.annotations.terms import Argument
+from metas.solvers.kernel.language import kernel
+
+
+@kernel
+def _start(search: Search, this: Combinator) -> None:
+    begin_life(search, this).number = len(search.stack)
+    send_start(search, this.child)
+
+
+@kernel
+def _exit(search: Search, this: Combinator, status: int) -> None:
+    if status == SUCCESS:
+        search.stack.length = life_of(search, this).number
+    leave(search, this, status)
+
+
+@builds("metas_commit")
+def _build(compiler: Compiler, search: Argument) -> Combinator:
+    this = compiler.new(Combinator, [search])
+    this.start, this.exit = _start, _exit
+    return this

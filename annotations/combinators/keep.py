@@ -1,0 +1,41 @@
+"""`keep`: fix a random share of the variables to their values in the latest solution, and succeed."""
+
+from __future__ import annotations
+
+from metas.annotations.compiler import Compiler, builds
+from metas.annotations.expressions import Expression
+from metas.annotations.instructions import Program, evaluate
+from metas.annotations.protocol import Combinator, Search, incumbent_value, random_below, succeed
+from metas.annotations.terms import Argument
+from metas.solvers.fd.domains import contains
+from metas.solvers.fd.narrowing import fix
+from metas.solvers.fd.propagation import propagate
+from metas.solvers.fd.store import GIVEN
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.views import Var
+
+
+class Keep(Combinator):
+    xs: Array[Var]
+    percent: Program
+
+
+@kernel
+def _enter(search: Search, this: Keep) -> None:
+    store = search.store
+    if search.solutions and evaluate(search, this.percent):
+        for x in this.xs:
+            value = incumbent_value(search, x)
+            if random_below(search, 100) < this.percent.result.low and not store.failed:
+                if contains(store, x, value):
+                    fix(store, x, value, GIVEN)
+                    propagate(store)
+    succeed(search, this)
+
+
+@builds("metas_keep")
+def _build(compiler: Compiler, xs: Argument, percent: Argument) -> Combinator:
+    this = compiler.new(Keep)
+    this.enter, this.xs = _enter, compiler.views(xs)
+    this.percent = Expression(compiler, percent).program
+    return this

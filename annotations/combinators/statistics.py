@@ -1,0 +1,94 @@
+"""Statistics: combinators that watch the life cycle of the one that reads them.
+
+A local statistic belongs to a node and lives in a cell. A global one belongs to the life cycle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from metas.annotations.compiler import COLLECTORS, Compiler
+from metas.annotations.instructions import Instruction, read_clock, read_life, read_local
+from metas.annotations.protocol import (
+    FAILURE,
+    SUCCESS,
+    Combinator,
+    Search,
+    begin_life,
+    leave,
+    life_of,
+    send_enter,
+    send_init,
+    send_start,
+)
+from metas.solvers.fd.store import read, update, write
+from metas.solvers.kernel.language import kernel
+
+
+@kernel
+def _start_local(search: Search, this: Combinator) -> None:
+    update(search.store, this.active, 0)
+    send_start(search, this.child)
+
+
+@kernel
+def _init_depth(search: Search, this: Combinator, rank: int) -> None:
+    write(search.store, this.active, read(search.store, this.active) + 1)
+    send_init(search, this.child, rank)
+
+
+@kernel
+def _init_discrepancies(search: Search, this: Combinator, rank: int) -> None:
+    update(search.store, this.active, read(search.store, this.active) + rank)
+    send_init(search, this.child, rank)
+
+
+@kernel
+def _start_count(search: Search, this: Combinator) -> None:
+    begin_life(search, this)
+    send_start(search, this.child)
+
+
+@kernel
+def _enter_nodes(search: Search, this: Combinator) -> None:
+    life = life_of(search, this)
+    send_enter(search, this.child)
+    life.number += 1  # afterwards, so that `nodes() < n` admits n nodes
+
+
+@kernel
+def _exit_failures(search: Search, this: Combinator, status: int) -> None:
+    life_of(search, this).number += status == FAILURE
+    leave(search, this, status)
+
+
+@kernel
+def _exit_solutions(search: Search, this: Combinator, status: int) -> None:
+    life_of(search, this).number += status == SUCCESS
+    leave(search, this, status)
+
+
+@kernel
+def _start_time(search: Search, this: Combinator) -> None:
+    begin_life(search, this).number = search.clock
+    send_start(search, this.child)
+
+
+def _define(name: str, reader: Callable[..., None], **handlers: Callable[..., None]) -> None:
+    def collector(compiler: Compiler, instruction: Instruction) -> Combinator:
+        instruction.evaluate = reader
+        instruction.owner = this = compiler.new(Combinator)
+        for message, handler in handlers.items():
+            setattr(this, message, handler)
+        compiler.reads_clock |= reader is read_clock
+        return this
+
+    COLLECTORS[name] = collector
+
+
+_define("depth", read_local, start=_start_local, init=_init_depth)
+_define("discrepancies", read_local, start=_start_local, init=_init_discrepancies)
+_define("nodes", read_life, start=_start_count, enter=_enter_nodes)
+_define("failures", read_life, start=_start_count, exit=_exit_failures)
+_define("solutions", read_life, start=_start_count, exit=_exit_solutions)
+_define("time", read_clock, start=_start_time)

@@ -1,0 +1,172 @@
+"""From the annotations of a solve item to one term that searches the whole model."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from metas.annotations.compiler import BUILDERS, Compiler, builds, refusal
+from metas.annotations.formulas import negation
+from metas.annotations.protocol import Combinator
+from metas.annotations.terms import Argument, IntVar, SolveItem, Term, term
+from metas.solvers.fd.call import Call
+from metas.solvers.fd.domains import is_fixed
+from metas.solvers.fd.store import Store
+from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import new, new_array, push
+from metas.solvers.model import DEFINED, INTRODUCED, SATISFY
+from metas.solvers.views import Var, variable_of, view_of
+
+RESTARTS = ("restart_constant", "restart_linear", "restart_geometric", "restart_luby")
+SILENT = ("restart_none", "mzn_path", "mzn_expression_name", "mzn_constraint_name")
+
+FIRST_CUTOFF, CUTOFF_GROWTH = 200, 1.3  # failures of the default search between restarts
+NEIGHBOURHOOD_NODES, NEIGHBOURHOODS_PER_FULL_RUN = 250, 10
+RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
+PRUNE = term("metas_prune")
+
+
+class Wishes(NamedTuple):
+    enumerates: bool  # more than one solution of a satisfaction problem
+    is_free: bool  # the annotations may be set aside
+    seed: int
+
+
+class Plan(NamedTuple):
+    search: Term
+    may_repeat: bool  # by accident: a solution that a combinator repeats is meant
+
+
+class Labelling(Struct):
+    """Deals the open variables of the store into groups, each to the first that asks for it."""
+
+    store: Store
+    is_dealt: Array[int]
+    dealt: Vector[Var]
+
+
+@inline
+def _deal(labelling: Labelling, x: Var) -> None:
+    if not labelling.is_dealt[variable_of(x)] and not is_fixed(labelling.store, x):
+        labelling.is_dealt[variable_of(x)] = True
+        push(labelling.store.memory, labelling.dealt, x)
+
+
+@kernel
+def _deal_views(labelling: Labelling, views: Array[Var]) -> int:
+    for x in views:
+        _deal(labelling, x)
+    return len(labelling.dealt)
+
+
+@kernel
+def _deal_decisions(labelling: Labelling, call: Call) -> int:
+    for number in range(len(call.views)):
+        if not call.model.variables[number].flags & (INTRODUCED | DEFINED):
+            _deal(labelling, call.views[number])
+    return len(labelling.dealt)
+
+
+@kernel
+def _deal_rest(labelling: Labelling) -> int:
+    for number in range(len(labelling.is_dealt)):
+        _deal(labelling, view_of(number))
+    return len(labelling.dealt)
+
+
+def _completion(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
+    """The default search. If it enumerates, it finds each assignment of `printed` once."""
+    labelling = new(compiler.memory, Labelling)
+    labelling.store = compiler.store
+    labelling.is_dealt = new_array(compiler.memory, int, len(compiler.store.domains))
+    ends = [
+        0,
+        _deal_views(labelling, printed if enumerates else printed[:0]),
+        _deal_decisions(labelling, compiler.call),
+        _deal_rest(labelling),
+    ]
+    groups: list[Any] = [labelling.dealt[start:end] for start, end in itertools.pairwise(ends)]
+    first, *rest = (
+        term("int_search", xs, term("metas_conflicts"), term("metas_guided")) for xs in groups
+    )
+    unprinted = term("metas_and", [*rest])
+    return term("metas_and", [first, term("metas_commit", unprinted)]) if enumerates else unprinted
+
+
+@builds("metas_complete")
+def _build_completion(compiler: Compiler) -> Combinator:
+    return compiler.compile(term("metas_dfs", compiler.completion))
+
+
+def _limited(statistic: str, cutoff: Argument, search: Argument) -> Term:
+    reached = term("real_at_most", cutoff, term("to_real", term("statistic", statistic)))  # type: ignore[arg-type]
+    return term("metas_ifthenelse", negation(reached), search, PRUNE)
+
+
+def _restarting(compiler: Compiler, search: Argument) -> Term:
+    compiler.shadows[RUN] = term("search_variable", RUN)
+    count = term("metas_assign", RUN, term("add", [1, 1], [RUN, 1]))
+    return term("metas_with", RUN, 0, term("metas_restart", 1, term("metas_and", [count, search])))
+
+
+def _geometric(base: float, scale: float) -> Term:
+    power = term("real_power", base, term("real_add", [1, -1], [RUN, 1]))
+    return term("real_add", [scale], [power])
+
+
+def _cutoff(restart: Term) -> Argument:
+    numbers = [x for x in restart.arguments if isinstance(x, int | float) and x > 0]
+    if not len(numbers) == len(restart.arguments) == 1 + (restart.name == "restart_geometric"):
+        raise refusal(restart, "expected positive numbers")
+    if restart.name == "restart_geometric":
+        return _geometric(*numbers)
+    growth = {"restart_linear": RUN, "restart_luby": term("to_real", term("luby", RUN))}
+    return term("real_add", [numbers[0]], [growth.get(restart.name, 1)])
+
+
+def _with_neighbourhoods(relaxation: Term, search: Term) -> Term:
+    """Exhausting a neighbourhood proves nothing, so it always counts as pruned."""
+    keep = relaxation._replace(name="metas_keep", arguments=relaxation.arguments[:2])
+    near = term("metas_or", [term("metas_and", [keep, search]), PRUNE])
+    is_full = term("at_most", term("remainder", RUN, NEIGHBOURHOODS_PER_FULL_RUN), 0)
+    return term("metas_ifthenelse", is_full, search, near)
+
+
+def _names_in(argument: Argument) -> Iterator[str]:
+    if isinstance(argument, Term):
+        yield argument.name
+    if isinstance(argument, Term | list):
+        for part in argument.arguments if isinstance(argument, Term) else argument:
+            yield from _names_in(part)
+
+
+def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
+    terms = [a for a in solve.annotations if isinstance(a, Term) and a.name not in SILENT]
+    restart = next((t for t in terms if t.name in RESTARTS), None)
+    relaxation = next((t for t in terms if t.name == "relax_and_reconstruct"), None)
+    hints = [t for t in terms if t.name in ("warm_start", "warm_start_array")]
+    given = [
+        t for t in terms if t not in hints and t.name not in (*RESTARTS, "relax_and_reconstruct")
+    ]
+    searches = [t for t in given if t.name in BUILDERS or t.name in compiler.host.builders]
+    enumerates = wishes.enumerates and solve.goal == SATISFY
+    completion = compiler.completion = _completion(compiler, printed, enumerates)
+    search = term("metas_and", [*hints, *given, completion])
+
+    is_programmed = any(
+        name.startswith("metas_") or name in compiler.host.builders for name in _names_in([*given])
+    )
+    may_repeat = enumerates and not is_programmed and bool(searches or hints or restart)
+    if restart or (relaxation and solve.goal != SATISFY):
+        cutoff = _cutoff(restart or term("restart_luby", NEIGHBOURHOOD_NODES))
+        run = _limited("nodes", cutoff, search)
+        if relaxation and solve.goal != SATISFY:
+            run = _with_neighbourhoods(relaxation, run)
+        return Plan(_restarting(compiler, run), may_repeat)
+    if enumerates or is_programmed or (searches and not wishes.is_free):
+        return Plan(search, may_repeat)
+    cutoff = _geometric(CUTOFF_GROWTH, FIRST_CUTOFF)
+    runs = [search, completion] if searches or hints else [search]
+    run = term("metas_portfolio", [_limited("failures", cutoff, each) for each in runs])
+    return Plan(_restarting(compiler, run), False)

@@ -1,0 +1,59 @@
+"""The command line of `fzn-metas`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Sequence
+
+from metas import __version__
+
+STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-r", "-s", "-t", "-v"]
+# As the solver configuration lists them: flag, description, type, default.
+EXTRA_FLAGS = [
+    ("--check", "Check each solution against the constraints before printing it", "bool", "false"),
+    ("--plugin", "A Python file that defines combinators or statistics", "string", ""),
+]
+
+
+class Flags(argparse.Namespace):
+    file: str
+    all_solutions: bool
+    intermediate: bool
+    solution_limit: int | None
+    free_search: bool
+    seed: int
+    statistics: bool
+    time_limit: int
+    verbose: bool
+    check: bool
+    plugin: list[str]
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def number(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text} is less than {least}")
+        return int(text)
+
+    return number
+
+
+def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
+    parser = argparse.ArgumentParser(
+        prog="fzn-metas", description="Solve a FlatZinc model.", allow_abbrev=False
+    )
+    flag, switch = parser.add_argument, "store_true"
+    flag("file", metavar="FILE.fzn", help="the model, or - for the standard input")
+    flag("-a", dest="all_solutions", action=switch, help="print all, or all improving, solutions")
+    flag("-i", dest="intermediate", action=switch, help="print each improving solution")
+    flag("-n", dest="solution_limit", type=_at_least(0), metavar="N", help="stop after N (0: all)")
+    flag("-f", dest="free_search", action=switch, help="take turns with the default search")
+    flag("-r", dest="seed", type=int, default=0, help="seed the random choices")
+    flag("-s", dest="statistics", action=switch, help="print statistics")
+    flag("-t", dest="time_limit", type=_at_least(0), default=0, metavar="MS", help="time limit")
+    flag("-v", dest="verbose", action=switch, help="log progress on the standard error")
+    descriptions = {name: description for name, description, *_ in EXTRA_FLAGS}
+    flag("--check", action=switch, help=descriptions["--check"])
+    flag("--plugin", action="append", default=[], metavar="FILE.py", help=descriptions["--plugin"])
+    flag("--version", action="version", version=f"metas {__version__}")
+    return parser.parse_args(arguments, Flags())

@@ -1,0 +1,77 @@
+"""Solutions, statistics and comments, as MiniZinc reads them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+
+from metas.fzn_backend.reader.items import Output
+from metas.solvers.kernel.language import Array
+from metas.solvers.kernel.memory import to_list, to_text
+from metas.solvers.model import BOOL, FLOAT, SET, VARIABLE, IntSet, Model
+from metas.solvers.views import Var
+
+Show = Callable[[Iterator[int]], str]  # takes the values that it needs
+
+
+class SolutionFormat:
+    """Turns the values of `views` into the text of a solution."""
+
+    def __init__(self, model: Model, outputs: Array[Output]) -> None:
+        self._model = model
+        self.views: list[Var] = []
+        self._lines = [self._line(output) for output in outputs]
+
+    def text(self, values: list[int]) -> str:
+        remaining = iter(values)
+        return "".join([f"{start}{show(remaining)}{end}" for start, show, end in self._lines])
+
+    def _line(self, output: Output) -> tuple[str, Show, str]:
+        symbol, shape = output.symbol, output.shape
+        name = to_text(symbol.name)
+        show = self._show(
+            output.type, symbol.type, to_list(symbol.items) if shape else [symbol.scalar]
+        )
+        if not shape:
+            return f"{name} = ", show, ";\n"
+        ranges = "".join(f"{span.low}..{span.high}, " for span in shape)
+        return f"{name} = array{len(shape)}d({ranges}[", show, "]);\n"
+
+    def _show(self, declared: int, given: int, items: list[int]) -> Show:
+        if declared & SET:
+            sets = [self._show_set(self._model.sets[number]) for number in items]
+            return lambda values: ", ".join([show(values) for show in sets])
+        if declared & FLOAT:
+            return lambda values: ", ".join(repr(self._model.reals[number].low) for number in items)
+        word = ("false", "true").__getitem__ if declared & BOOL else str
+        if not given & VARIABLE:
+            return lambda values: ", ".join(map(word, items))
+        self.views += items
+        count = len(items)
+        return lambda values: ", ".join(map(word, itertools.islice(values, count)))
+
+    def _show_set(self, of: IntSet) -> Show:
+        spans = [range(span.low, span.high + 1) for span in of.ranges]
+        if not of.members and len(spans) == 1:
+            return lambda values: f"{spans[0].start}..{spans[0].stop - 1}"
+        universe = [*itertools.chain(*spans)]
+        if not of.members:
+            return lambda values: _braced(universe)
+        self.views += to_list(of.members)
+        return lambda values: _braced([element for element in universe if next(values)])
+
+
+def _braced(elements: list[int]) -> str:
+    if len(elements) > 1 and elements[-1] - elements[0] == len(elements) - 1:
+        return f"{elements[0]}..{elements[-1]}"
+    return "{" + ",".join(map(str, elements)) + "}"
+
+
+def statistics_text(statistics: Mapping[str, float]) -> str:
+    lines = [f"%%%mzn-stat: {name}={round(value, 6)}\n" for name, value in statistics.items()]
+    return "".join(lines) + "%%%mzn-stat-end\n"
+
+
+def comment_text(text: str) -> str:
+    """The blank keeps a line from passing for a statistic."""
+    return "".join(f"% {line}\n" for line in text.splitlines())

@@ -1,0 +1,101 @@
+"""Reads a FlatZinc text into a model, its solve item and its outputs."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from metas.annotations.terms import Argument, SolveItem, Term, Text, argument_of
+from metas.fzn_backend.reader import scanner as faults
+from metas.fzn_backend.reader.expressions import MAX_NESTING
+from metas.fzn_backend.reader.items import ROLES, Annotations, Output, Reader, Type, read_model
+from metas.fzn_backend.reader.scanner import RESERVED, RESERVED_TOKENS, Symbol, intern
+from metas.fzn_backend.reader.source import Source
+from metas.solvers.errors import ModelError
+from metas.solvers.kernel.arithmetic import MAX_VALUE
+from metas.solvers.kernel.language import Array
+from metas.solvers.kernel.memory import Heap, discard, new, to_text
+from metas.solvers.model import ANNOTATION, ARRAY, SATISFY, Model, Node, Value, new_model
+
+MESSAGES = {
+    faults.NUMBER_TOO_LARGE: f"a number is too large: variables range over ±{MAX_VALUE}",
+    faults.UNDECLARED: "{word} is not declared",
+    faults.REDECLARED: "{word} is declared twice",
+    faults.TYPE_MISMATCH: "the value at '{word}' has the wrong type",
+    faults.LENGTH_MISMATCH: "the array does not have the length that it is declared with",
+    faults.VALUE_MISSING: "the parameter {word} needs a value",
+    faults.INDEX_OUT_OF_RANGE: "{word} has no such element",
+    faults.NESTED_TOO_DEEPLY: f"an annotation is nested more than {MAX_NESTING} levels deep",
+    faults.SET_UNBOUNDED: "the set variable {word} needs a finite set of integers to range over",
+    faults.TOO_MANY_ELEMENTS: "{word} has too many elements",
+    faults.BAD_OUTPUT_SHAPE: "the index sets of output_array do not fit the declaration",
+    faults.BAD_INDEX_SET: "expected an array with one index set that starts at 1",
+}
+_ESCAPES = {"n": "\n", "t": "\t"}
+
+
+class FlatZinc(NamedTuple):
+    source: Source
+    heap: Heap  # holds all that follows
+    model: Model
+    solve: SolveItem
+    outputs: Array[Output]
+
+
+def read_flatzinc(source: Source) -> FlatZinc:
+    heap = Heap()
+    reader = _new_reader(heap, source)
+    read_model(reader)
+    if reader.fault:
+        raise ModelError(_explain(reader, source), reader.fault_position)
+    discard(heap.memory, reader.table)
+
+    def decode(value: Value) -> Argument:
+        if value.type & ~ARRAY != ANNOTATION:
+            return argument_of(reader.model, value)
+        if value.type & ARRAY:
+            return [decode_node(Node(address)) for address in value.items]
+        return decode_node(Node(value.scalar))
+
+    def decode_node(node: Node) -> Argument:
+        name, children = to_text(node.text), [*map(decode, node.children)]
+        if name.startswith('"'):
+            return Text(
+                re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), name[1:-1])
+            )
+        return Term(name, children, node.position) if name else children
+
+    objective = None if reader.goal == SATISFY else reader.objective
+    solve = SolveItem(reader.goal, objective, [*map(decode, reader.search)], reader.item_start)
+    return FlatZinc(source, heap, reader.model, solve, reader.outputs)
+
+
+def _new_reader(heap: Heap, source: Source) -> Reader:
+    memory = heap.memory
+    reader = new(memory, Reader)
+    reader.memory, reader.text, reader.model = memory, heap.text(source.text), new_model(memory)
+    reader.parse_float = lambda start, end: float(source.text[start:end])
+    reader.objective, reader.annotations = new(memory, Value), new(memory, Annotations)
+    reader.type = new(memory, Type)
+    reader.type.domain = new(memory, Value)
+
+    def symbol(name: str) -> Symbol:
+        return intern(reader, heap.text(name.encode())[: len(name)])
+
+    for word, token in zip(RESERVED, RESERVED_TOKENS, strict=True):
+        symbol(word).token = token
+    for name, role in ROLES.items():
+        symbol(name).role = role
+    reader.int_in, reader.set_within = symbol("set_in"), symbol("set_subset")
+    reader.symbol = reader.float_in = symbol("float_set_in")
+    return reader
+
+
+def _explain(reader: Reader, source: Source) -> str:
+    word = source.word_at(reader.fault_position)
+    if reader.fault != faults.SYNTAX:
+        return MESSAGES[reader.fault].format(word=word)
+    from metas.fzn_backend.reader.grammar import expected_after
+
+    expected = expected_after(source.between(reader.item_start, reader.fault_position))
+    return f"expected {expected}, but found {repr(word) if word else 'the end of the file'}"

@@ -1,0 +1,68 @@
+"""What a run has to say, and the one place that writes it. Safe to use from two threads."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from typing import NoReturn
+
+STDOUT, STDERR = 1, 2
+
+SEPARATOR = "----------\n"
+COMPLETE = "==========\n"
+UNSATISFIABLE = "=====UNSATISFIABLE=====\n"
+UNKNOWN = "=====UNKNOWN=====\n"
+
+
+class Report:
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._warned: set[str] = set()
+        self.held: Callable[[], str] | None = None  # the best solution, if it is not printed yet
+        self.last_words: Callable[[], str] = lambda: UNKNOWN
+
+    def write(self, text: str) -> None:
+        with self._lock:
+            try:
+                _write_all(STDOUT, text)
+            except BrokenPipeError:
+                os._exit(0)  # nobody is listening
+            except OSError as error:
+                self.log(f"error: cannot write the output: {error.strerror}")
+                os._exit(1)
+
+    def log(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            _write_all(STDERR, f"metas: {text}\n")
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.log(f"warning: {text}")
+
+    def finish(self, error: str | None = None) -> NoReturn:
+        """Print the best solution, then the status or the error, and leave at once: the other
+        thread may be deep in the kernel, and freeing a large model takes time."""
+        with self._lock:
+            with contextlib.suppress(OSError, ValueError):
+                sys.stdout.flush()
+            if self.held:
+                self.write(self.held())
+            if error is None:
+                self.write(self.last_words())
+            else:
+                self.log(f"error: {error}")
+            os._exit(error is not None)
+
+    def exclusively(self) -> contextlib.AbstractContextManager[object]:
+        """So that `finish` sees all of a change or none."""
+        return self._lock
+
+
+def _write_all(descriptor: int, text: str) -> None:
+    data = memoryview(text.encode(errors="replace"))
+    while data:
+        data = data[os.write(descriptor, data) :]

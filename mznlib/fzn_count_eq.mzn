@@ -1,0 +1,4 @@
+include "metas_constraints.mzn";
+
+predicate fzn_count_eq(array[int] of var int: xs, var int: value, var int: n) =
+  metas_count(xs, value, n);

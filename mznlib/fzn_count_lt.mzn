@@ -1,0 +1,4 @@
+include "metas_constraints.mzn";
+
+predicate fzn_count_lt(array[int] of var int: xs, var int: value, var int: n) =
+  n < metas_occurrences(xs, value);

@@ -1,0 +1,6 @@
+include "metas_constraints.mzn";
+
+predicate fzn_global_cardinality(
+  array[int] of var int: xs, array[int] of int: cover, array[int] of var int: count
+) =
+  metas_global_cardinality(xs, cover, count, false);

@@ -1,0 +1,4 @@
+include "metas_constraints.mzn";
+
+predicate fzn_lex_less_bool(array[int] of var bool: xs, array[int] of var bool: ys) =
+  metas_lex(xs, ys, true);

@@ -1,0 +1,4 @@
+include "metas_constraints.mzn";
+
+predicate fzn_lex_lesseq_bool(array[int] of var bool: xs, array[int] of var bool: ys) =
+  metas_lex(xs, ys, false);

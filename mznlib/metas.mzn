@@ -1,0 +1,160 @@
+% Search combinators for metas. Models call the functions; only metas_* names reach FlatZinc.
+% No bare identifier is declared, so a model's own `int: nodes` or `var bool: prune` never clashes.
+
+%% Statistics and search variables
+% They are typed like decision variables but belong to the search. Constraints mark them, because
+% an annotation on a variable is lost when the compiler merges it with another.
+
+predicate metas_stat(string: name, var int: v);
+predicate metas_search_int(var int: v);
+predicate metas_search_float(var float: v);
+predicate metas_int_probe(string: what, var int: x, var int: v);
+predicate metas_luby(var int: k, var int: v);
+
+function var int: statistic(string: name) :: promise_total =
+  let { var int: v; constraint metas_stat(name, v) } in v;
+function var int: depth() = statistic("depth");
+function var int: discrepancies() = statistic("discrepancies");
+function var int: nodes() = statistic("nodes");
+function var int: failures() = statistic("failures");
+function var int: solutions() = statistic("solutions");
+function var int: time() = statistic("time");
+
+% Fresh at every call, so that macros cannot capture each other's.
+function var int: search_int() :: promise_total :: no_cse =
+  let { var int: v; constraint metas_search_int(v) } in v;
+function var float: search_float() :: promise_total :: no_cse =
+  let { var float: v; constraint metas_search_float(v) } in v;
+
+function var int: metas_now(string: what, var int: x) :: promise_total =
+  let { var int: v; constraint metas_int_probe(what, x, v) } in v;
+function var int: cur_lb(var int: x) = metas_now("lb", x);
+function var int: cur_ub(var int: x) = metas_now("ub", x);
+function var int: cur_size(var int: x) = metas_now("size", x);
+
+function var int: metas_luby_term(var int: k) :: promise_total =
+  let { var int: v; constraint metas_luby(k, v) } in v;
+
+%% Primitives
+
+annotation metas_prune;
+annotation metas_complete;
+annotation metas_and(array[int] of ann: searches);
+annotation metas_or(array[int] of ann: searches);
+annotation metas_portfolio(array[int] of ann: searches);
+annotation metas_restart(var bool: c, ann: s);
+annotation metas_ifthenelse(var bool: c, ann: s1, ann: s2);
+annotation metas_with(var int: v, var int: e, ann: s);
+annotation metas_with_float(var float: v, var float: e, ann: s);
+annotation metas_assign(var int: v, var int: e);
+annotation metas_assign_float(var float: v, var float: e);
+annotation metas_post(var bool: c, ann: s);
+annotation metas_print(array[int] of var int: xs, ann: s);
+annotation metas_keep(array[int] of var int: xs, var int: percent);
+annotation metas_dfs(ann: s);
+annotation metas_bfs(ann: s);
+annotation metas_best_first(var int: key, ann: s);
+annotation metas_best_first_float(var float: key, ann: s);
+
+function ann: prune() = metas_prune;
+function ann: label_rest() = metas_complete;
+function ann: base_search(array[$E] of var $$T: xs, ann: pick, ann: split) =
+  int_search(array1d(xs), pick, split, complete);
+function ann: base_search(array[$E] of var bool: xs, ann: pick, ann: split) =
+  bool_search(array1d(xs), pick, split, complete);
+function ann: base_search(array[$E] of var set of $$T: xs, ann: pick, ann: split) =
+  set_search(array1d(xs), pick, split, complete);
+function ann: and(array[int] of ann: searches) = metas_and(searches);
+function ann: or(array[int] of ann: searches) = metas_or(searches);
+function ann: portfolio(array[int] of ann: searches) = metas_portfolio(searches);
+function ann: restart(var bool: c, ann: s) = metas_restart(c, s);
+function ann: ifthenelse(var bool: c, ann: s1, ann: s2) = metas_ifthenelse(c, s1, s2);
+function ann: with(var int: v, var int: e, ann: s) = metas_with(v, e, s);
+function ann: with(var float: v, var float: e, ann: s) = metas_with_float(v, e, s);
+function ann: assign(var int: v, var int: e) = metas_assign(v, e);
+function ann: assign(var float: v, var float: e) = metas_assign_float(v, e);
+% Without these two, an integer search variable would be coerced to a float copy.
+function ann: with(var int: v, var float: e, ann: s) =
+  assert(false, "with: float value for a search_int(); use search_float()", s);
+function ann: assign(var int: v, var float: e) =
+  assert(false, "assign: float value for a search_int(); use search_float()", metas_prune);
+function ann: post(var bool: c, ann: s) = metas_post(c, s);
+function ann: post(var bool: c) = metas_post(c, metas_and([]));
+function ann: print(array[$E] of var int: xs, ann: s) = metas_print(array1d(xs), s);
+function ann: keep(array[$E] of var int: xs, var int: percent) = metas_keep(array1d(xs), percent);
+
+%% Engines
+
+function ann: dfs(ann: s) = metas_dfs(s);
+function ann: bfs(ann: s) = metas_bfs(s);
+function ann: best_first(var int: key, ann: s) = metas_best_first(key, s);
+function ann: best_first(var float: key, ann: s) = metas_best_first_float(key, s);
+
+%% Limits and restarts
+
+function ann: limit(var bool: c, ann: s) = ifthenelse(c, s, prune());
+function ann: once(ann: s) = limit(solutions() < 1, s);
+function ann: hotstart(var bool: c, ann: s1, ann: s2) = portfolio([limit(c, s1), s2]);
+
+function ann: geom_restart(ann: s) = geom_restart(100, 1.5, s);
+function ann: geom_restart(float: first, float: factor, ann: s) =
+  let { var float: m = search_float() } in
+  with(m, first, restart(true, portfolio([
+    limit(failures() < m, s),
+    and([assign(m, m * factor), prune()])
+  ])));
+
+function ann: luby_restart(ann: s) = luby_restart(100, s);
+function ann: luby_restart(int: scale, ann: s) =
+  let { var int: k = search_int() } in
+  with(k, 0, restart(true, and([
+    assign(k, k + 1),
+    limit(failures() < scale * metas_luby_term(k), s)
+  ])));
+
+%% Iteration
+
+function ann: for(var int: v, var int: l, var int: u, ann: s) =
+  if is_fixed(l) /\ is_fixed(u) /\ lb(l) > ub(u) then
+    prune()
+  else
+    with(v, l, restart(v <= u, portfolio([s, and([assign(v, v + 1), prune()])])))
+  endif;
+
+function ann: lds(var int: l, ann: s) =
+  let { var int: n = search_int() } in for(n, 0, l, limit(discrepancies() <= n, s));
+
+function ann: id(ann: s) =
+  let { var int: n = search_int() } in
+  with(n, 0, restart(true, and([assign(n, n + 1), limit(depth() <= n, s)])));
+
+%% Optimisation
+% cur_ub(obj) + 1 stands in for the paper's infinity. `label_rest` makes sure that a success of `s`
+% is a solution before it sets the bound.
+
+function ann: bab(var int: obj, ann: s) =
+  let { var int: best = search_int() } in
+  with(best, cur_ub(obj) + 1, post(obj < best, and([s, label_rest(), assign(best, obj)])));
+
+function ann: restart_bab(var int: obj, ann: s) =
+  let { var int: best = search_int() } in
+  with(best, cur_ub(obj) + 1,
+    restart(true, and([post(obj < best), once(and([s, label_rest()])), assign(best, obj)])));
+
+function ann: dicho(ann: s, var int: obj, var int: low, var int: high) =
+  let { var int: l = search_int(); var int: u = search_int(); var int: h = search_int() } in
+  with(l, low, with(u, high, restart(l <= u, with(h, l + (u - l) div 2, once(or([
+    and([post(l <= obj /\ obj <= h), s, label_rest(), assign(u, obj - 1)]),
+    and([assign(l, h + 1), prune()])
+  ]))))));
+
+% Each round gives `s` the whole tree for a growing number of failures, which in the end proves
+% optimality, and then twenty neighbourhoods of the best solution.
+function ann: lns(array[$E] of var int: xs, int: percent, ann: s) = lns(xs, percent, 100, s);
+function ann: lns(array[$E] of var int: xs, int: percent, int: effort, ann: s) =
+  let { var float: m = search_float(); var int: k = search_int() } in
+  with(m, effort, restart(true, portfolio([
+    limit(failures() < m, s),
+    for(k, 1, 20, or([and([keep(xs, percent), limit(failures() < effort, s)]), prune()])),
+    and([assign(m, m * 1.1), prune()])
+  ])));
