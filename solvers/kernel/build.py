@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import contextlib
 import multiprocessing
 import os
@@ -30,8 +31,6 @@ _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 def build(progress: Progress = lambda done, total: None) -> None:
     """Make the cache current."""
     with _writing_cache() as directory, FileLock(directory / "lock"):
-        if cache.read_objects(cache.kernel_path()) is not None:
-            return  # the holder of the lock built it
         units = [name for name, text in cache.sources().items() if b"\n@kernel\n" in text]
         paths = {unit: str(directory / f"{_unit_key(unit)}.unit") for unit in units}
         objects = {unit: cache.read_objects(path) for unit, path in paths.items()}
@@ -40,6 +39,8 @@ def build(progress: Progress = lambda done, total: None) -> None:
             objects[unit] = [code]
         cache.write_objects(cache.kernel_path(), [c for u in units for c in objects[u] or ()])
         _remove_old_files(directory)
+    for package in cache.PACKAGES:  # start-up is mostly imports, even where Python caches none
+        compileall.compile_dir(cache.directory_of(package), quiet=2)
 
 
 def build_in_background() -> list[bytes]:

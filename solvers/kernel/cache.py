@@ -37,7 +37,7 @@ def _read(path: str) -> bytes:
         return file.read()
 
 
-def _directory_of(package: str) -> str:
+def directory_of(package: str) -> str:
     spec = importlib.util.find_spec(package)
     if spec is None or spec.origin is None:
         raise MetasError(f"{package} is not installed; install metas again")
@@ -49,7 +49,7 @@ def sources() -> dict[str, bytes]:
     """The text of each module that kernel code could depend on."""
     found = {}
     for package in PACKAGES:
-        root = _directory_of(package)
+        root = directory_of(package)
         for folder, folders, files in os.walk(root):
             folders[:] = [name for name in folders if name != "__pycache__"]
             prefix = package + folder[len(root) :].replace(os.sep, ".")
@@ -62,7 +62,7 @@ def sources() -> dict[str, bytes]:
 
 @cache
 def toolchain() -> bytes:
-    numba_version = _read(os.path.join(_directory_of("numba"), "_version.py"))
+    numba_version = _read(os.path.join(directory_of("numba"), "_version.py"))
     return digest(numba_version, repr((llvmlite.__version__, processor())).encode())
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import re
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
@@ -78,7 +79,8 @@ def _lowered(body: Callable[..., Any], always_inline: bool) -> llvm.ModuleRef:
     """LLVM IR that defines `body` under its symbol, and nothing else that can be seen."""
     signature = lowering.numba_type(signature_of(body)).sig
     compiled = numba.cfunc(signature, error_model="numpy", _nrt=False)(body)
-    code = llvm.parse_assembly(compiled.inspect_llvm())
+    # numba forbids inlining the body into its C wrapper, which would leave every accessor a call.
+    code = llvm.parse_assembly(re.sub(r"\bnoinline\b", "nounwind", compiled.inspect_llvm()))
 
     facade = ir.Module()
     kind = lowering.llvm_function_type(default_manager, signature)
@@ -93,8 +95,7 @@ def _lowered(body: Callable[..., Any], always_inline: bool) -> llvm.ModuleRef:
     for part in code.functions:
         if not part.is_declaration and part.name != function.name:
             part.linkage = "internal"
-            if "noinline" not in str(list(part.attributes)):
-                part.add_function_attribute("alwaysinline")
+            part.add_function_attribute("alwaysinline")
     for variable in code.global_variables:
         if not variable.is_declaration:
             variable.linkage = "internal"
