@@ -147,7 +147,7 @@ class Compiler:
             try:
                 return None if self.error else function(*arguments)
             except Exception as error:
-                self.error, self.store.stop_requested = error, True
+                self.error, self.store.stop_requested = self.error or error, True
                 return None
 
         return call

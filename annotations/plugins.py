@@ -71,6 +71,7 @@ class Node:
 
     def __init__(self, search: Search, this: protocol.Combinator, local: Cell) -> None:
         self._search, self._this, self._local = search, this, local
+        self._is_undecided = False
 
     @property
     def failed(self) -> bool:
@@ -98,10 +99,12 @@ class Node:
                 "only a combinator without sub-searches can branch, at a consistent node"
             )
         decision = self._decision(x, relation, value)
+        self._decide()
         protocol.branch(self._search, decision.x, decision.relation, decision.value)
 
     def exit(self, status: Status) -> None:
         """Tell the parent that this node is a leaf."""
+        self._decide()
         is_refuted = status == Status.SUCCESS and self.failed
         protocol.leave(self._search, self._this, Status.FAILURE if is_refuted else Status(status))
 
@@ -111,11 +114,17 @@ class Node:
 
     def enter(self) -> None:
         """Pass the node to the active sub-search."""
+        self._decide()
         protocol.send_enter(self._search, protocol.active_child(self._search, self._this))
 
     def defer(self) -> None:
         """Keep a copy of the node, and have `resume` called there when all below it is done."""
         protocol.defer(self._search, self._this)
+
+    def _decide(self) -> None:
+        if not self._is_undecided:
+            raise RuntimeError("the node was already ended, branched on or passed on")
+        self._is_undecided = False
 
     def _decision(self, x: Variable, relation: str, value: int) -> Decision:
         decision = self._search.decision
@@ -197,9 +206,9 @@ class _Adapter:
         self.this = this = compiler.new(protocol.Combinator, searches)
         self.node = Node(compiler.search, this, new_cell(compiler.store, 0))
         this.start, this.init = self.handler(self._start), self.handler(self._init)
-        this.enter = self.handler(lambda: self.instance.enter(self.node))
-        this.exit = self.handler(lambda status: self.instance.exit(self.node, Status(status)))
-        this.resume = self.handler(lambda: bool(self.instance.resume(self.node)))
+        this.enter = self.handler(self._enter)
+        this.exit = self.handler(self._exit)
+        this.resume = self.handler(self._resume)
 
     @property
     def instance(self) -> Any:
@@ -211,6 +220,23 @@ class _Adapter:
         )
         self.node.local = 0
         self.instance.start(self.node)
+
+    def _enter(self) -> None:
+        self.node._is_undecided = True
+        self.instance.enter(self.node)
+        if self.node._is_undecided:  # a lost node could pass for a refuted one
+            raise RuntimeError("enter must call node.enter, node.branch or node.exit")
+
+    def _exit(self, status: int) -> None:
+        self.node._is_undecided = True
+        self.instance.exit(self.node, Status(status))
+        self.node._is_undecided = False
+
+    def _resume(self) -> bool:
+        self.node._is_undecided = True
+        is_entered = bool(self.instance.resume(self.node))
+        self.node._is_undecided = False
+        return is_entered
 
     def _init(self, rank: int) -> None:
         self.instance.init(self.node, rank)

@@ -39,6 +39,9 @@ from metas.solvers.views import variable_of
 MARKERS = ("metas_stat", "metas_search_int", "metas_search_float", "metas_int_probe")
 # What MiniZinc adds about the results of `abs`, `max` and the like.
 BOUNDS = ("int_le", "int_lin_le", "float_le", "float_lin_le")
+# The results that an unbounded operand leaves without an upper, or a lower, bound.
+OPEN_ABOVE = ("int_abs", "int_max", "array_int_maximum", "int_times", "int_plus", "int_lin_eq")
+OPEN_BELOW = ("int_min", "array_int_minimum", "int_plus", "int_lin_eq")
 
 Shadow = IntVar | FloatVar
 Shadows = dict[Shadow, Argument]
@@ -143,9 +146,32 @@ def _define(model: Model, name: str, item: Constraint, definitions: Shadows) -> 
         raise ModelError(f"the arguments of {name} have the wrong types", item.position) from None
     if x is None or definition is None:
         return False
+    if _is_capped(model, name, x, arguments, definitions):
+        raise ModelError(LEAK.format(what="a bound on an expression"), item.position)
     definitions[x] = definition
     record_of(model, x).flags |= SHADOW
     return True
+
+
+def _is_capped(
+    model: Model, name: str, x: Shadow, arguments: list[Any], definitions: Shadows
+) -> bool:
+    """Whether `x` has a bound that its definition cannot have given it."""
+    if not any(
+        record_of(model, y).low < -MAX_VALUE and record_of(model, y).high > MAX_VALUE
+        for y in _variables_in(arguments)
+        if y in definitions
+    ):
+        return False
+    record = record_of(model, x)
+    return (name in OPEN_ABOVE and record.high <= MAX_VALUE) or (
+        name in OPEN_BELOW and record.low >= -MAX_VALUE
+    )
+
+
+def _variables_in(arguments: list[Any]) -> list[Shadow]:
+    operands = [x for part in arguments for x in (part if isinstance(part, list) else [part])]
+    return [x for x in operands if isinstance(x, Shadow)]
 
 
 def _marked(
@@ -182,8 +208,7 @@ def _defined(
 
 
 def _only_bounds_a_result(arguments: list[Any], definitions: Shadows) -> bool:
-    operands = [x for part in arguments for x in (part if isinstance(part, list) else [part])]
-    variables = [x for x in operands if isinstance(x, Shadow)]
+    variables = _variables_in(arguments)
     return len(variables) == 1 and _is_extremum(definitions[variables[0]])
 
 

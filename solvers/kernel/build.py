@@ -31,8 +31,8 @@ _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 def build(progress: Progress = lambda done, total: None) -> None:
     """Make the cache current."""
     with _writing_cache() as directory, FileLock(directory / "lock"):
-        units = [name for name, text in cache.sources().items() if b"\n@kernel\n" in text]
-        paths = {unit: str(directory / f"{_unit_key(unit)}.unit") for unit in units}
+        units = kernel_modules()
+        paths = {unit: unit_path(unit) for unit in units}
         objects = {unit: cache.read_objects(path) for unit, path in paths.items()}
         for unit, code in _compile([u for u in units if objects[u] is None], units, progress):
             cache.write_objects(paths[unit], [code])
@@ -84,8 +84,13 @@ def _writing_cache() -> Iterator[Path]:
         ) from None
 
 
-def _unit_key(unit: str) -> str:
-    """Changes with the module, with all that it imports, and with the compiler."""
+def kernel_modules() -> list[str]:
+    return [name for name, text in cache.sources().items() if b"\n@kernel\n" in text]
+
+
+def unit_path(unit: str) -> str:
+    """Where a module's machine code is kept. It changes with the module, all that it imports,
+    and the compiler."""
     sources = cache.sources()
     reached = [unit, COMPILER]
     for module in reached:
@@ -93,7 +98,8 @@ def _unit_key(unit: str) -> str:
             members = [package + b"." + name for name in re.findall(rb"\w+", names)]
             imported = (name.decode() for name in [package, *members])
             reached += [name for name in imported if name in sources and name not in reached]
-    return cache.digest(cache.toolchain(), *(sources[module] for module in reached)).hex()
+    key = cache.digest(cache.toolchain(), *(sources[module] for module in reached))
+    return os.path.join(cache.cache_directory(), f"{key.hex()}.unit")
 
 
 def _compile(stale: list[str], units: list[str], progress: Progress) -> Iterator[tuple[str, bytes]]:

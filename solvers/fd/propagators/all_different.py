@@ -1,7 +1,7 @@
 """All different, perhaps but for some values that may repeat.
 
-A fixed value is removed from the others at once. Hall intervals follow by default and on `bounds`,
-matching on `domain`.
+A fixed value is removed from the others at once. Hall intervals follow, except under
+`value_propagation`, and matching under `domain`.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from metas.solvers.fd.store import (
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import copy_of, new_array, repeated
 from metas.solvers.kernel.sorting import indices, sorted_distinct
-from metas.solvers.model import DEFAULT_STRENGTH, DOMAIN_STRENGTH, VALUE_STRENGTH, Range, in_ranges
+from metas.solvers.model import BOUNDS_STRENGTH, DOMAIN_STRENGTH, VALUE_STRENGTH, Range, in_ranges
 from metas.solvers.views import ZERO, Var, shifted
 
 MIN_LENGTH_FOR_HALL_SETS = 3
@@ -79,15 +79,13 @@ def _post_value_stage(store: Store, xs: Array[Var], exceptions: Array[Range]) ->
 
 
 @kernel
-def _post_matching_stage(call: Call, xs: Array[Var], exceptions: Array[Range]) -> bool:
-    """False if there are too many values to list."""
+def _post_matching_stage(call: Call, xs: Array[Var], exceptions: Array[Range]) -> None:
     cover = listed_values(call.store, xs)
     capacities = new_array(call.store.memory, int, len(cover))
     for i in range(len(cover)):
         capacities[i] = shifted(ZERO, len(xs) if in_ranges(exceptions, cover[i]) else 1)
     if len(cover):
         post_flow(call, xs, cover, repeated(call.store.memory, ZERO, len(cover)), capacities)
-    return len(cover) > 0
 
 
 @kernel
@@ -98,8 +96,9 @@ def post_all_different(call: Call, xs: Array[Var], strength: int) -> None:
     _post_value_stage(store, xs, no_exceptions)
     if strength == VALUE_STRENGTH or len(xs) < MIN_LENGTH_FOR_HALL_SETS:
         return
-    if strength != DOMAIN_STRENGTH or not _post_matching_stage(call, xs, no_exceptions):
-        post_hall_intervals(store, xs, strength != DEFAULT_STRENGTH)
+    post_hall_intervals(store, xs, strength == BOUNDS_STRENGTH)
+    if strength == DOMAIN_STRENGTH:
+        _post_matching_stage(call, xs, no_exceptions)
 
 
 @constraint("metas_all_different", VAR_INTS)

@@ -222,7 +222,8 @@ def _post_tall_tasks(store: Store, tasks: Array[Task], capacity: Var) -> None:
 def _post_cumulative(store: Store, call: Call) -> None:
     starts, durations, usages = vars_at(call, 0), vars_at(call, 1), vars_at(call, 2)
     capacity = var_at(call, 3)
-    if not (require_times(call, starts, durations) and require_times(call, starts, usages)):
+    require_times(call, starts, usages)
+    if not require_times(call, starts, durations) or not len(starts):
         return
     for i in range(len(starts)):
         for x in (durations[i], usages[i], capacity):

@@ -123,7 +123,6 @@ def post_flow(
     store = call.store
     this = new_propagator(store, Flow, _propagate, COSTLY)
     this.graph, this.least, this.most = new_value_graph(store, xs, cover), least, most
-    this.graph.nodes[len(cover)].most = len(xs)
     this.insisted = call.strength != DEFAULT_STRENGTH
     this.first_mate = new_array(store.memory, int, len(cover) + 1)
     this.next_mate = new_array(store.memory, int, len(xs))

@@ -111,7 +111,7 @@ def _post_nvalue(store: Store, call: Call) -> None:
     cover = listed_values(store, xs)
     if len(cover):
         this.graph = new_value_graph(store, xs, cover)
-        for node in this.graph.nodes:
+        for node in this.graph.nodes[: len(cover)]:
             node.most = 1
     subscribe_all(store, this, xs, ON_DOMAIN)
     subscribe(store, this, this.count, ON_BOUNDS)

@@ -12,6 +12,7 @@ from metas.solvers.views import Var
 
 UNMATCHED = -1
 MAX_LISTED_VALUES = 1 << 20  # summed over the variables
+WIDE_MARGIN = 1 << 10
 
 
 class ValueNode(Struct):
@@ -34,17 +35,16 @@ class ValueGraph(Struct):
 
 @kernel
 def listed_values(store: Store, xs: Array[Var]) -> Array[int]:
-    """The values of all the domains in order, or none if there are too many."""
-    total = 0
+    """In order, the values of all but very wide domains, which can always find a free value."""
+    widest, total = len(xs) + WIDE_MARGIN, 0
     for x in xs:
-        total += min(size(store, x), MAX_LISTED_VALUES + 1)
-    if total > MAX_LISTED_VALUES:
-        total = 0
-    listed, count = new_array(store.memory, int, total), 0
-    for x in xs[: len(xs) if total else 0]:
-        for value in values(store, x):
-            listed[count] = value
-            count += 1
+        total += size(store, x) if size(store, x) <= widest else 0
+    listed, count = new_array(store.memory, int, total if total <= MAX_LISTED_VALUES else 0), 0
+    for x in xs:
+        if len(listed) and size(store, x) <= widest:
+            for value in values(store, x):
+                listed[count] = value
+                count += 1
     return sorted_distinct(store.memory, listed)
 
 
@@ -53,6 +53,7 @@ def new_value_graph(store: Store, xs: Array[Var], cover: Array[int]) -> ValueGra
     graph = new(store.memory, ValueGraph)
     graph.xs, graph.cover = xs, cover
     graph.nodes = new_array(store.memory, ValueNode, len(cover) + 1)
+    graph.nodes[len(cover)].most = len(xs)
     graph.mates = repeated(store.memory, UNMATCHED, len(xs))
     graph.arcs = new_digraph(store.memory, len(xs) + len(graph.nodes) + 1)
     return graph

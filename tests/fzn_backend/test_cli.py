@@ -1,0 +1,126 @@
+import os
+import resource
+import signal
+import subprocess
+
+import pytest
+
+from metas.solvers.checking import Checker
+from metas.solvers.errors import ModelError
+from support.running import fzn_metas, minizinc, read, run, solver_executable
+
+FIVE = "var 1..5: x :: output_var;\n"
+UPWARDS = "solve :: int_search([x], input_order, indomain_min, complete) maximize x;"
+# One solution at once; for a better one, bounds creep towards each other for ever.
+CRAWLS = f"""
+var 0..1: x :: output_var; var bool: b; var 0..{2**61}: y; var 0..{2**61}: z;
+constraint bool2int(b, x); constraint int_lt_imp(y, z, b); constraint int_lt_imp(z, y, b);
+{UPWARDS}"""
+
+
+@pytest.mark.parametrize(
+    ("goal", "flags", "values", "status"),
+    [
+        ("solve satisfy;", [], [1], None),
+        ("solve satisfy;", ["-a"], [1, 2, 3, 4, 5], "COMPLETE"),
+        ("solve satisfy;", ["-n", "2"], [1, 2], None),
+        ("solve satisfy;", ["-a", "-n", "2"], [1, 2], None),
+        ("solve satisfy;", ["-n", "0"], [1, 2, 3, 4, 5], "COMPLETE"),
+        (UPWARDS, [], [5], "COMPLETE"),
+        (UPWARDS, ["-i"], [1, 2, 3, 4, 5], "COMPLETE"),
+        (UPWARDS, ["-a"], [1, 2, 3, 4, 5], "COMPLETE"),
+        (UPWARDS, ["-f", "-r", str(2**64 - 1)], [5], "COMPLETE"),
+        ("constraint int_lt(x, 1); solve satisfy;", [], [], "UNSATISFIABLE"),
+    ],
+)
+def test_flags_choose_the_solutions(goal, flags, values, status):
+    printed = fzn_metas(FIVE + goal, *flags)
+    assert (printed.solutions, printed.status) == ([f"x = {v};" for v in values], status)
+
+
+def test_statistics_and_log_reach_the_user():
+    printed = minizinc("var 1..5: x; solve maximize x;", "-s", "-v")
+    assert {"nodes", "failures", "peakDepth", "solveTime", "initTime"} <= set(printed.statistics)
+    assert printed.statistics["objective"] == 5
+    assert "objective 5 after" in printed.err
+
+
+def test_a_seed_repeats_a_run():
+    model = "var 1..99: x :: output_var; solve :: int_search([x], input_order, indomain_random, complete) satisfy;"
+    first, again, other = (fzn_metas(model, "-a", "-r", seed).out for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_unknown_search_annotations_get_one_warning_each():
+    searches = "odd(1), odd(2), int_search([x], whim, indomain_max, complete)"
+    printed = fzn_metas(f"{FIVE} solve :: seq_search([{searches}]) satisfy;")
+    assert (printed.solutions, printed.err.count("odd"), printed.err.count("whim")) == (
+        ["x = 5;"],
+        1,
+        1,
+    )
+
+
+def test_unprinted_variables_do_not_repeat_a_solution_even_when_searched_on():
+    model = f"{FIVE} var 1..3: y; solve :: int_search([y], input_order, indomain_min, complete) satisfy;"
+    assert len(fzn_metas(model, "-a").solutions) == 5
+
+
+def test_the_time_limit_ends_a_long_propagation_in_bounded_memory():
+    printed = fzn_metas(CRAWLS, "-t", "3000", "-s")
+    assert (printed.code, printed.solutions, printed.status) == (0, ["x = 0;"], None)
+    assert printed.statistics["peakMem"] < 400
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_brings_the_best_solution(number, tmp_path):
+    (tmp_path / "crawls.fzn").write_text(CRAWLS)
+    command = [solver_executable(), "-v", tmp_path / "crawls.fzn"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as child:
+        next(line for line in child.stderr if "objective 0" in line)
+        child.send_signal(number)
+        assert (child.stdout.read(), child.wait()) == ("x = 0;\n----------\n", 0)
+
+
+def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
+    (tmp_path / "many.fzn").write_text("var int: x :: output_var; solve satisfy;")
+    command = [solver_executable(), "-a", tmp_path / "many.fzn"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.readline()
+        child.stdout.close()
+        assert (child.stderr.read(), child.wait()) == (b"", 0)
+
+
+def test_running_out_of_memory_prints_the_best_solution():
+    search = "int_search([x], input_order, indomain_min, complete), metas_bfs(bool_search(bs, input_order, indomain_min, complete))"
+    model = f"""var 0..1: x :: output_var; var bool: b; array [1..60] of var bool: bs;
+        constraint bool2int(b, x); constraint bool_clause_reif(bs, [], b);
+        solve :: seq_search([{search}]) maximize x;"""
+    printed = run(
+        [solver_executable(), "-"],
+        model,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30)),
+    )
+    assert printed == (1, "x = 0;\n----------\n", "metas: error: out of memory\n")
+
+
+def test_search_depth_has_no_fixed_limit():
+    model = "array [1..300000] of var 0..2: xs; solve :: int_search(xs, input_order, indomain_min, complete) satisfy;"
+    assert fzn_metas(model, "-s").statistics["peakDepth"] == 300000
+
+
+def test_a_missing_file_is_named():
+    printed = run([solver_executable(), os.devnull + "/absent.fzn"])
+    assert printed.code == 1
+    assert "cannot read /dev/null/absent.fzn" in printed.err
+
+
+def test_the_checker_rejects_a_wrong_solution():
+    flatzinc = read("var 1..3: x; var {1,3}: y; constraint int_lt(x, y); solve satisfy;")
+    checker = Checker(flatzinc.model)
+    checker.check([0, 1, 3])
+    for values, reason in ([0, 3, 3], "breaks this int_lt"), ([0, 1, 2], "outside"):
+        with pytest.raises(ModelError, match=reason):
+            checker.check(values)

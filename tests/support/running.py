@@ -1,0 +1,81 @@
+"""Three ways to run metas: in this process, as `fzn-metas`, and through `minizinc`."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+
+from metas.annotations.compiler import Host
+from metas.annotations.plan import Wishes
+from metas.annotations.solving import Solving
+from metas.fzn_backend.output import SolutionFormat
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
+from metas.fzn_backend.reader.source import Source
+from metas.fzn_backend.registration import solver_executable
+
+ROOT = Path(__file__).parents[2]
+EFFORT = int(os.environ.get("METAS_TEST_EFFORT", "1"))  # multiplies the number of random cases
+
+
+def read(text):
+    return read_flatzinc(Source("model.fzn", text if isinstance(text, bytes) else text.encode()))
+
+
+class Outcome(NamedTuple):
+    solutions: list  # the values of the output variables, in order
+    is_complete: bool
+    nodes: int
+    failures: int
+
+
+def solve(text, limit=None, host=None, seed=0, **wishes):
+    flatzinc = read(text)
+    views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
+    host = host or Host(print, print, flatzinc.source.word_at)
+    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, views, host)
+    solving.prepare(Wishes(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **wishes}))
+    read_values, found = solving.reader(views), []
+    for _ in solving.solutions():
+        found.append(tuple(read_values()))
+        if len(found) == limit:
+            break
+    return Outcome(found, solving.is_complete, solving.search.nodes, solving.search.failures)
+
+
+class Printed(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def solutions(self):
+        blocks = self.out.split("----------\n")[:-1]
+        return [re.sub(r"^%.*\n", "", block, flags=re.M).strip() for block in blocks]
+
+    @property
+    def status(self):
+        found = re.search(r"^=====(\w*)=====$", self.out, re.M)
+        return found and (found[1] or "COMPLETE")
+
+    @property
+    def statistics(self):
+        pairs = re.findall(r"^%%%mzn-stat: (\w+)=([-\d.e]+)$", self.out, re.M)
+        return {name: float(value) for name, value in pairs}
+
+
+def run(command, text=None, **options):
+    done = subprocess.run(
+        [*map(str, command)], input=text, capture_output=True, text=True, timeout=300, **options
+    )
+    assert "Traceback" not in done.stderr
+    assert "internal fault" not in done.stderr, done.stderr
+    return Printed(done.returncode, done.stdout, done.stderr)
+
+
+def fzn_metas(text, *flags):
+    return run([solver_executable(), *flags, "-"], text)
+
+
+def minizinc(model, *flags, solver="metas"):
+    return run(["minizinc", "--solver", solver, *flags, "-"], model)
