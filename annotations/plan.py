@@ -31,6 +31,7 @@ class Wishes(NamedTuple):
     enumerates: bool  # more than one solution of a satisfaction problem
     is_free: bool  # the annotations may be set aside
     seed: int
+    keeps_constraints: bool = False  # in the model, once they are posted
 
 
 class Plan(NamedTuple):
@@ -121,7 +122,10 @@ def _cutoff(restart: Term) -> Argument:
         raise refusal(restart, "expected positive numbers")
     if restart.name == "restart_geometric":
         return _geometric(*numbers)
-    growth = {"restart_linear": RUN, "restart_luby": term("to_real", term("luby", RUN))}
+    growth: dict[str, Argument] = {
+        "restart_linear": RUN,
+        "restart_luby": term("to_real", term("luby", RUN)),
+    }
     return term("real_add", [numbers[0]], [growth.get(restart.name, 1)])
 
 

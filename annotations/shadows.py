@@ -137,6 +137,8 @@ def record_of(model: Model, x: Shadow) -> Variable | Real:
 
 def _define(model: Model, name: str, item: Constraint, definitions: Shadows) -> bool:
     arguments = _arguments(model, item)
+    x: Shadow | None
+    definition: Argument | None
     try:
         if name in MARKERS:
             x, definition = _marked(model, name, arguments, definitions, item.position)

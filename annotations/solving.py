@@ -15,7 +15,7 @@ from metas.annotations.protocol import Combinator
 from metas.annotations.shadows import LEAK, Shadows, holds_shadow, record_of, withdraw_shadows
 from metas.annotations.terms import IntVar, SolveItem
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.aliases import adopt_new_bounds
+from metas.solvers.fd.aliases import adopt_new_bounds, lacks_bounds
 from metas.solvers.fd.call import Call, translated
 from metas.solvers.fd.domains import lb
 from metas.solvers.fd.posting import post_model
@@ -78,6 +78,9 @@ class Solving:
     def _post(self, shadows: Shadows, wishes: Wishes) -> None:
         heap = self._store_heap = Heap()
         self._call = call = post_model(heap, self._model)
+        if not wishes.keeps_constraints and not lacks_bounds(self._model):
+            self._model.constraints.length = 0
+            Heap.free(self._model.constraint_memory)
         self._compiler = compiler = Compiler(heap, call, shadows, self._host)
         self.store, self.search = store, search = call.store, compiler.search
         store.stop_requested = self._is_stopped

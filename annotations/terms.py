@@ -9,13 +9,19 @@ from metas.solvers.model import ARRAY, FLOAT, SET, VARIABLE, Model, Value
 from metas.solvers.views import offset_of, variable_of
 
 
-class _Handle(NamedTuple):
-    number: int
+class _Handle:
+    """Not a dataclass, which would add a tenth to the solver's start-up."""
+
+    __slots__ = ("number",)
+
+    def __init__(self, number: int) -> None:
+        self.number = number
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and tuple.__eq__(self, other)
+        return type(other) is type(self) and self.number == other.number
 
-    __hash__ = tuple.__hash__
+    def __hash__(self) -> int:
+        return self.number
 
 
 class IntVar(_Handle):
@@ -58,7 +64,7 @@ def term(name: str, *arguments: Argument) -> Term:
 
 def argument_of(model: Model, value: Value) -> Argument:
     type = value.type
-    if type & ARRAY or type & SET and type & FLOAT:
+    if type & ARRAY or (type & SET and type & FLOAT):
         return [_scalar(model, type, item) for item in to_list(value.items)]
     return _scalar(model, type, value.scalar)
 

@@ -39,9 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def install(directory: Path | None) -> None:
     """build the kernel and register the solver with MiniZinc"""
     build.build(_ProgressBar())
-    print(
-        f"Registered metas in {registration.register(directory or registration.user_solver_directory())}"
-    )
+    path = registration.register(directory or registration.user_solver_directory())
+    print(f"Registered metas in {path}")
     if directory:
         print(f"MiniZinc finds it there if MZN_SOLVER_PATH names {directory.absolute()}")
     if not shutil.which("minizinc"):
@@ -63,7 +62,8 @@ class _ProgressBar:
         self._tenths = -1
 
     def __call__(self, done: int, total: int) -> None:
-        bar = f"Building the kernel [{'#' * (BAR_WIDTH * done // total):{BAR_WIDTH}}] {done / total:4.0%}"
+        filled = "#" * (BAR_WIDTH * done // total)
+        bar = f"Building the kernel [{filled:{BAR_WIDTH}}] {done / total:4.0%}"
         if sys.stderr.isatty():
             print(f"\r{bar}", end="\n" if done == total else "", file=sys.stderr, flush=True)
         elif self._tenths < (tenths := 10 * done // total):

@@ -27,10 +27,9 @@ class SolutionFormat:
         return "".join([f"{start}{show(remaining)}{end}" for start, show, end in self._lines])
 
     def _line(self, output: Output) -> tuple[str, Show, str]:
-        symbol, shape = output.symbol, output.shape
-        name = to_text(symbol.name)
+        name, shape = to_text(output.name), output.shape
         show = self._show(
-            output.type, symbol.type, to_list(symbol.items) if shape else [symbol.scalar]
+            output.declared_type, output.type, to_list(output.items) if shape else [output.scalar]
         )
         if not shape:
             return f"{name} = ", show, ";\n"

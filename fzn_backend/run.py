@@ -68,7 +68,7 @@ class Run:
 
         form = SolutionFormat(model, flatzinc.outputs)
         solving = Solving(flatzinc.heap, model, solve, form.views, self._host(flatzinc.source))
-        solving.prepare(Wishes(limit != 1, flags.free_search, flags.seed))
+        solving.prepare(Wishes(limit != 1, flags.free_search, flags.seed, flags.check))
         self._solving, self._search_started = solving, time.monotonic()
         self._log(f"posted {len(solving.store.propagators) - 1} propagators")
 

@@ -23,7 +23,7 @@ class Checker:
         for variable, value in zip(self._model.variables, values, strict=True):
             is_member = not variable.ranges or value in _as_ranges(variable.ranges)
             if not (
-                is_member and variable.low <= value <= variable.high or variable.flags & SHADOW
+                (is_member and variable.low <= value <= variable.high) or variable.flags & SHADOW
             ):
                 raise _fault(f"{value} lies outside this variable's domain", variable.position)
         for item in self._model.constraints:

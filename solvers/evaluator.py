@@ -51,7 +51,7 @@ def _pow(x: int, y: int, z: int) -> bool:
         return False
     if abs(x) <= 1:
         return (x != 0 or y >= 0) and z == (x ** (2 + y % 2) if y else 1)
-    return z == (x**y if y >= 0 else 0)  # type: ignore[no-any-return]
+    return z == (x**y if y >= 0 else 0)
 
 
 def _element(index: int, xs: list[Any], result: Any) -> bool:

@@ -87,6 +87,7 @@ class Predicate(Struct):
 
 class Model(Struct):
     memory: Memory
+    constraint_memory: Memory  # of `constraints` and their arguments, which can go once posted
     variables: Vector[Variable]
     sets: Vector[IntSet]
     reals: Vector[Real]
@@ -95,9 +96,9 @@ class Model(Struct):
 
 
 @kernel
-def new_model(memory: Memory) -> Model:
+def new_model(memory: Memory, constraint_memory: Memory) -> Model:
     model = new(memory, Model)
-    model.memory = memory
+    model.memory, model.constraint_memory = memory, constraint_memory
     add_variable(model, 0, 0, INTRODUCED)
     add_real(model, 0.0, 0.0)
     return model

@@ -1,4 +1,4 @@
-"""`keep`: fix a random share of the variables to their values in the latest solution, and succeed."""
+"""`keep`: fix a random share of the variables as in the latest solution, and succeed."""
 
 from __future__ import annotations
 

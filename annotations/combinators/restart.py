@@ -1,4 +1,4 @@
-"""`restart`: run a search, and again from a copy of the node while it prunes and a condition holds."""
+"""`restart`: run a search again, from a copy of the node, while it prunes and a test holds."""
 
 from __future__ import annotations
 

@@ -209,7 +209,7 @@ def _is_uniform(all_types: int, one_type: int) -> bool:
 
 @kernel
 def read_term(parser: Parser, is_kept: bool) -> None:
-    """Push an annotation, or an argument of one. Calls and lists are hollow unless it is kept."""
+    """Push an annotation, or an argument of one. Unless kept, a call is its first argument."""
     place, start, end = len(parser.values), parser.start, parser.end
     value = append(parser.memory, parser.values)
     if parser.token == NAME:
@@ -228,6 +228,10 @@ def read_term(parser: Parser, is_kept: bool) -> None:
     if is_kept:
         children = copy_of(parser.memory, Value, parser.values[place + 1 :])
         _set_node(parser, parser.values[place], start, end).children = children
+    elif len(parser.values) > place + 1:
+        copy_struct(Value, parser.values[place], parser.values[place + 1])
+    else:
+        parser.values[place].type = 0
     parser.values.length = place + 1
 
 

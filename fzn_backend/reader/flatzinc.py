@@ -14,7 +14,7 @@ from metas.fzn_backend.reader.source import Source
 from metas.solvers.errors import ModelError
 from metas.solvers.kernel.arithmetic import MAX_VALUE
 from metas.solvers.kernel.language import Array
-from metas.solvers.kernel.memory import Heap, discard, new, to_text
+from metas.solvers.kernel.memory import Heap, new, to_text
 from metas.solvers.model import ANNOTATION, ARRAY, SATISFY, Model, Node, Value, new_model
 
 MESSAGES = {
@@ -43,12 +43,12 @@ class FlatZinc(NamedTuple):
 
 
 def read_flatzinc(source: Source) -> FlatZinc:
-    heap = Heap()
-    reader = _new_reader(heap, source)
+    heap, scratch = Heap(), Heap()
+    reader = _new_reader(heap, scratch, source)
     read_model(reader)
     if reader.fault:
         raise ModelError(_explain(reader, source), reader.fault_position)
-    discard(heap.memory, reader.table)
+    source.page_out()
 
     def decode(value: Value) -> Argument:
         if value.type & ~ARRAY != ANNOTATION:
@@ -70,10 +70,11 @@ def read_flatzinc(source: Source) -> FlatZinc:
     return FlatZinc(source, heap, reader.model, solve, reader.outputs)
 
 
-def _new_reader(heap: Heap, source: Source) -> Reader:
+def _new_reader(heap: Heap, scratch: Heap, source: Source) -> Reader:
     memory = heap.memory
     reader = new(memory, Reader)
-    reader.memory, reader.text, reader.model = memory, heap.text(source.text), new_model(memory)
+    reader.memory, reader.scratch, reader.text = memory, scratch.memory, heap.text(source.text)
+    reader.model = new_model(memory, heap.part().memory)
     reader.parse_float = lambda start, end: float(source.text[start:end])
     reader.objective, reader.annotations = new(memory, Value), new(memory, Annotations)
     reader.type = new(memory, Type)

@@ -21,7 +21,7 @@ def expected_after(item_start: str) -> str:
         parser.exhaust_lexer()
     except UnexpectedInput:
         return "the end of the item"
-    words = sorted(_in_words(terminal) for terminal in parser.accepts())
+    words = sorted(_in_words(terminal) for terminal in parser.accepts())  # type: ignore[no-untyped-call]
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} or {words[-1]}"
 
 

@@ -63,7 +63,7 @@ from metas.fzn_backend.reader.scanner import (
 )
 from metas.solvers.kernel.arithmetic import MAX_VALUE, bound_product, is_infinite
 from metas.solvers.kernel.intrinsics import END, struct_at
-from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.language import Array, Byte, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, copy_of, copy_struct, new_array, pop
 from metas.solvers.model import (
     ANNOTATION,
@@ -111,9 +111,9 @@ ROLES = {
 }
 
 
-class Output(Struct):
-    symbol: Symbol
-    type: int  # as declared
+class Output(Value):
+    name: Array[Byte]
+    declared_type: int
     shape: Array[Range]  # none for a scalar
 
 
@@ -231,21 +231,21 @@ def _read_annotations(reader: Reader) -> Annotations:
     found.strength, found.defines = DEFAULT_STRENGTH, 0
     while accept(reader, COLONS):
         role, position = reader.symbol.role if reader.token == NAME else NO_ROLE, reader.start
-        read_term(reader, role in (OUTPUT_ARRAY, DEFINES))
+        read_term(reader, role == OUTPUT_ARRAY)
         term = pop(reader.values)
         if role in (OUTPUT_VAR, OUTPUT_ARRAY):
             found.is_output = True
         if role in (IS_INTRODUCED, IS_DEFINED):
             found.flags |= INTRODUCED if role == IS_INTRODUCED else DEFINED
+        elif role == DEFINES and term.type & VARIABLE:
+            found.defines = term.scalar
         elif role >= ASKS_VALUE:
             found.strength = VALUE_STRENGTH + role - ASKS_VALUE
-        elif role != NO_ROLE and role != OUTPUT_VAR and reader.fault == NO_FAULT:
-            if term.type != ANNOTATION or len(_children(term)) != 1:
-                reject(reader, TYPE_MISMATCH, position)
-            elif role == OUTPUT_ARRAY:
+        elif role == OUTPUT_ARRAY and reader.fault == NO_FAULT:
+            if term.type == ANNOTATION and len(_children(term)) == 1:
                 found.shape = _shape_of(reader, _children(term)[0], position)
-            elif _children(term)[0].type & VARIABLE:
-                found.defines = _children(term)[0].scalar
+            else:
+                reject(reader, BAD_OUTPUT_SHAPE, position)
     return found
 
 
@@ -300,7 +300,9 @@ def _read_declaration(reader: Reader) -> None:
 @kernel
 def _add_output(reader: Reader, symbol: Symbol, position: int) -> None:
     output = append(reader.memory, reader.outputs)
-    output.symbol, output.type, output.shape = symbol, reader.type.flags, reader.annotations.shape
+    copy_struct(Value, output, symbol)
+    output.name, output.declared_type = symbol.name, reader.type.flags
+    output.shape = reader.annotations.shape
     cells = 1
     for i in range(len(output.shape)):
         cells = bound_product(cells, count_values(output.shape[i : i + 1]))
@@ -389,7 +391,7 @@ def _check_assignment(reader: Reader, value: Value, position: int) -> None:
 
 @kernel
 def _add_domain_constraint(reader: Reader, type: int, scalar: int) -> None:
-    arguments = new_array(reader.memory, Value, 2)
+    arguments = new_array(reader.model.constraint_memory, Value, 2)
     set_value(arguments[0], type, scalar)
     copy_struct(Value, arguments[1], reader.type.domain)
     symbol = reader.set_within if type & SET else reader.float_in if type & FLOAT else reader.int_in
@@ -406,7 +408,7 @@ def _add_constraint(reader: Reader, symbol: Symbol, arguments: Array[Value]) -> 
         predicate.name, predicate.arity = symbol.name, len(arguments)
         predicate.previous = symbol.predicate
         number = symbol.predicate = len(model.predicates)
-    item = append(model.memory, model.constraints)
+    item = append(model.constraint_memory, model.constraints)
     item.predicate, item.arguments = number - 1, arguments
     return item
 
@@ -421,7 +423,8 @@ def _read_constraint(reader: Reader) -> None:
         read_expression(reader, append(reader.memory, reader.values))
         more = accept(reader, COMMA)
     expect(reader, CLOSE_PARENTHESIS)
-    item = _add_constraint(reader, symbol, copy_of(reader.memory, Value, reader.values))
+    arguments = copy_of(reader.model.constraint_memory, Value, reader.values)
+    item = _add_constraint(reader, symbol, arguments)
     reader.values.length = 0
     annotations = _read_annotations(reader)
     item.position, item.strength, item.defines = position, annotations.strength, annotations.defines

@@ -10,6 +10,7 @@ from metas.solvers.kernel.intrinsics import (
     narrow,
     shift_right,
     wide,
+    wrapping_add,
     wrapping_multiply,
 )
 from metas.solvers.kernel.language import Array, Byte, Ref, Struct, Vector, inline, kernel
@@ -44,7 +45,7 @@ RESERVED = (
 ) = range(14)  # fmt: skip
 
 FNV_PRIME = 0x100000001B3
-FIRST_TABLE_SIZE = 1 << 10
+FIRST_TABLE_SIZE = 1021
 
 
 class Symbol(Value):
@@ -52,6 +53,7 @@ class Symbol(Value):
 
     name: Array[Byte]
     hash: int
+    next: Symbol  # in its bucket
     token: int
     role: int  # as an annotation that the reader obeys
     predicate: int  # one more than the place of the last predicate of this name, or zero
@@ -59,9 +61,10 @@ class Symbol(Value):
 
 class Scanner(Struct):
     memory: Memory
+    scratch: Memory  # freed once the text is read
     text: Array[Byte]  # with a zero byte after it
     parse_float: Callable[[int, int], float]  # of the text between two positions
-    table: Vector[Ref[Symbol]]
+    buckets: Vector[Ref[Symbol]]
     symbol_count: int
 
     token: int
@@ -200,8 +203,16 @@ def _scan_number(scanner: Scanner) -> None:
 
 
 @inline
-def _first_place(table: Array[Ref[Symbol]], hash: int) -> int:
-    return (hash ^ shift_right(hash, 29)) & (len(table) - 1)
+def _hash(name: Array[Byte]) -> int:
+    """Names that differ by one in their number, as MiniZinc's do, fall in neighbouring buckets:
+    a large file then reads the table almost in order."""
+    letters = number = 0
+    for character in name:
+        if _is_digit(character):
+            number = wrapping_add(wrapping_multiply(number, 10), character)
+        else:
+            letters = wrapping_multiply(letters ^ character, FNV_PRIME)
+    return wrapping_add(letters ^ shift_right(letters, 29), number)
 
 
 @inline
@@ -214,36 +225,39 @@ def _spells(symbol: Symbol, name: Array[Byte]) -> bool:
     return True
 
 
+@inline
+def _file(scanner: Scanner, symbol: Symbol) -> None:
+    bucket = symbol.hash % len(scanner.buckets)
+    symbol.next, scanner.buckets[bucket] = scanner.buckets[bucket], symbol
+
+
 @kernel
 def intern(scanner: Scanner, name: Array[Byte]) -> Symbol:
-    if 2 * scanner.symbol_count >= len(scanner.table):
+    if scanner.symbol_count >= len(scanner.buckets):
         _grow_table(scanner)
-    table, hash = scanner.table, 0
-    for character in name:
-        hash = wrapping_multiply(hash ^ character, FNV_PRIME)
-    place = _first_place(table, hash)
-    while table[place]:
-        if table[place].hash == hash and _spells(table[place], name):
-            return table[place]
-        place = (place + 1) & (len(table) - 1)
-    symbol = table[place] = new(scanner.memory, Symbol)
-    symbol.name, symbol.hash, symbol.token = name, hash, NAME
-    scanner.symbol_count += 1
+    hash = _hash(name)
+    symbol = scanner.buckets[hash % len(scanner.buckets)]
+    while symbol and not (symbol.hash == hash and _spells(symbol, name)):
+        symbol = symbol.next
+    if not symbol:
+        symbol = new(scanner.scratch, Symbol)
+        symbol.name, symbol.hash, symbol.token = name, hash, NAME
+        scanner.symbol_count += 1
+        _file(scanner, symbol)
     return symbol
 
 
 @kernel
 def _grow_table(scanner: Scanner) -> None:
-    table = scanner.table
-    old = table[:]
-    table.length = table.capacity = 0  # so that the old table is not freed under us
-    resize(scanner.memory, table, max(FIRST_TABLE_SIZE, 4 * len(old)))
+    buckets = scanner.buckets
+    old = buckets[:]
+    buckets.length = buckets.capacity = 0  # so that the old ones are not freed under us
+    resize(scanner.scratch, buckets, max(FIRST_TABLE_SIZE, 4 * len(old) + 3))
     for symbol in old:
-        if symbol:
-            place = _first_place(table, symbol.hash)
-            while table[place]:
-                place = (place + 1) & (len(table) - 1)
-            table[place] = symbol
+        while symbol:
+            following = symbol.next
+            _file(scanner, symbol)
+            symbol = following
 
 
 @inline

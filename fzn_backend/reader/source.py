@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import mmap
+import os
 import re
 import sys
 
 from metas.solvers.errors import MetasError
 
+LARGE_FILE = 1 << 20
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,9 +20,15 @@ _MARKED_ENCODINGS = (
 
 
 class Source:
-    def __init__(self, name: str, content: bytes) -> None:
+    def __init__(self, name: str, content: bytes | mmap.mmap) -> None:
         self.name = name
-        self.text = _as_utf8(content)
+        is_plain = isinstance(content, mmap.mmap) and content[:2].isascii() and 0 not in content[:2]
+        self.text = content if is_plain else _as_utf8(content[:])
+
+    def page_out(self) -> None:
+        """From now on only a few names are read."""
+        if isinstance(self.text, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            self.text.madvise(mmap.MADV_DONTNEED)
 
     @classmethod
     def from_path(cls, path: str) -> Source:
@@ -28,16 +37,19 @@ class Source:
             if path == "-":
                 return cls("<stdin>", sys.stdin.buffer.read())
             with open(path, "rb") as file:
+                size = os.fstat(file.fileno()).st_size
+                if size > LARGE_FILE and size % mmap.PAGESIZE:  # its last page ends in zeros
+                    return cls(path, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
                 return cls(path, file.read())
         except OSError as error:
             raise MetasError(f"cannot read {path}: {error.strerror}") from None
 
     def place(self, position: int) -> str:
         """As `file:line:column`."""
-        text = self.text
-        breaks = (text.count(end, 0, position) for end in (b"\n", b"\r", b"\r\n"))
+        text = self.text[:position]
+        breaks = (text.count(end) for end in (b"\n", b"\r", b"\r\n"))
         line = 1 + next(breaks) + next(breaks) - next(breaks)
-        line_start = 1 + max(text.rfind(b"\n", 0, position), text.rfind(b"\r", 0, position))
+        line_start = 1 + max(text.rfind(b"\n"), text.rfind(b"\r"))
         return f"{self.name}:{line}:{len(self.between(line_start, position)) + 1}"
 
     def between(self, start: int, end: int) -> str:

@@ -9,7 +9,7 @@ from metas.solvers.fd.representation import restrict
 from metas.solvers.fd.store import GIVEN, new_variable
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import new, new_array
+from metas.solvers.kernel.memory import Memory, new, new_array
 from metas.solvers.model import SHADOW, VARIABLE, Model, Value
 from metas.solvers.views import (
     MAX_OFFSET,
@@ -49,11 +49,11 @@ class Aliases(Struct):
 
 
 @kernel
-def new_aliases(model: Model) -> Aliases:
-    aliases, count = new(model.memory, Aliases), len(model.variables)
-    aliases.parents = new_array(model.memory, int, count)
-    aliases.bounds = new_array(model.memory, int, 2 * count)
-    aliases.sizes = new_array(model.memory, int, count)
+def new_aliases(memory: Memory, model: Model) -> Aliases:
+    aliases, count = new(memory, Aliases), len(model.variables)
+    aliases.parents = new_array(memory, int, count)
+    aliases.bounds = new_array(memory, int, 2 * count)
+    aliases.sizes = new_array(memory, int, count)
     for number in range(count):
         x = aliases.parents[number] = view_of(number)
         aliases.bounds[x] = model.variables[number].low
@@ -139,6 +139,16 @@ def create_variables(call: Call, aliases: Aliases) -> None:
         variable = call.model.variables[number]
         if len(variable.ranges) and not variable.flags & SHADOW:
             restrict(store, call.views[number], variable.ranges)
+
+
+@kernel
+def lacks_bounds(model: Model) -> bool:
+    for variable in model.variables:
+        if not variable.flags & SHADOW and (
+            is_infinite(variable.low) or is_infinite(variable.high)
+        ):
+            return True
+    return False
 
 
 @kernel

@@ -8,7 +8,7 @@ from metas.solvers.fd.store import GIVEN, Store, new_variable
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.intrinsics import address_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import new, new_array, null, push
+from metas.solvers.kernel.memory import Memory, new, new_array, null, push
 from metas.solvers.model import VARIABLE, IntSet, Model, Value
 from metas.solvers.views import (
     ZERO,
@@ -31,6 +31,7 @@ class Call(Struct):
     store: Store
     model: Model
     views: Array[Var]  # the store's view for each variable of the model
+    scratch: Memory  # taken back after each constraint
     shared: Vector[Ref[Shared]]
 
     arguments: Array[Value]
@@ -75,9 +76,9 @@ def as_var(call: Call, value: Value) -> Var:
 
 
 @kernel
-def as_vars(call: Call, value: Value) -> Array[Var]:
-    """A new array, which the caller may keep and change."""
-    xs = new_array(call.store.memory, int, len(value.items))
+def as_vars(call: Call, value: Value, memory: Memory) -> Array[Var]:
+    """A new array, which the caller may change."""
+    xs = new_array(memory, int, len(value.items))
     for i in range(len(xs)):
         item = value.items[i]
         xs[i] = translated(call, item) if value.type & VARIABLE else constant(call, item)
@@ -104,7 +105,12 @@ def var_at(call: Call, place: int) -> Var:
 
 @inline
 def vars_at(call: Call, place: int) -> Array[Var]:
-    return as_vars(call, call.arguments[place])
+    return as_vars(call, call.arguments[place], call.store.memory)
+
+
+@inline
+def scratch_vars_at(call: Call, place: int) -> Array[Var]:
+    return as_vars(call, call.arguments[place], call.scratch)
 
 
 @inline

@@ -25,7 +25,7 @@ from metas.solvers.fd.call import (
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
 from metas.solvers.fd.store import Store, new_store
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import Heap, new, new_array, to_text
+from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
 from metas.solvers.model import ARRAY, FLOAT, WITHDRAWN, Constraint, Model, Value
 from metas.solvers.views import FALSE, TRUE, complement
 
@@ -58,7 +58,8 @@ def post_model(heap: Heap, model: Model) -> Call:
             handler.alias_rule = ALIAS_RULES.get(key, NO_ALIAS)
 
     call = new(heap.memory, Call)
-    call.store, call.model = new_store(heap.memory), model
+    scratch = Heap()
+    call.store, call.model, call.scratch = new_store(heap.memory), model, scratch.memory
     refused = _post_all(call, handlers)
     if refused == ALL_POSTED:
         return call
@@ -95,7 +96,7 @@ def _fits(argument: Value, parameter: int) -> bool:
 def _post_all(call: Call, handlers: Array[Handler]) -> int:
     """The place of the first constraint that is refused, or ALL_POSTED."""
     constraints, store = call.model.constraints, call.store
-    aliases = new_aliases(call.model)
+    aliases = new_aliases(call.scratch, call.model)
     for place in range(len(constraints)):
         if constraints[place].predicate == WITHDRAWN:
             continue
@@ -118,7 +119,9 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
         call.arguments, call.strength = item.arguments, item.strength
         call.holds = TRUE if handler.form == PLAIN else var_at(call, len(item.arguments) - 1)
         call.fails = complement(call.holds) if handler.form == REIFIED else FALSE
+        start, end = call.scratch.next_free, call.scratch.end
         handler.post(store, call)
+        rewind(call.scratch, start, end)
         if call.refusal:
             return place
     return ALL_POSTED

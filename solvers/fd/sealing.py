@@ -19,10 +19,10 @@ def seal(store: Store) -> None:
     for variable in range(len(store.domains)):
         if span(store, view_of(variable)) <= 1:
             store.domains[variable].kind = BOOLEAN
-    gather_block(store)
     _lay_out_subscribers(store)
     _collect_scopes(store)
     discard(store.memory, store.subscriptions)
+    gather_block(store)
     store.sealed = True
     if store.failed:
         return

@@ -52,8 +52,8 @@ class Propagator(Struct):
     entailed: Cell
     queued: bool
     at_fixpoint: bool
-    next_queued: Propagator
     repeats_variable: bool  # then it cannot know that it is at a fixpoint
+    next_queued: Propagator
     scope: Array[int]  # the numbers of its variables
 
 

@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
+from numba.core.typing.templates import signature as signature_of
 from numba.extending import lower_builtin
 
 from metas.solvers.kernel import intrinsics
@@ -27,7 +28,6 @@ from metas.solvers.kernel.lowering import (
     define,
     pack,
     represent,
-    signature_of,
     unpack,
 )
 

@@ -6,7 +6,7 @@ import ctypes
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from metas.solvers.kernel.language import Array, Struct, Wide, element_codec, struct_size
+from metas.solvers.kernel.language import Array, Struct, Wide, element_codec
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Struct)
@@ -102,15 +102,15 @@ def struct_at(struct: type[S], address: int) -> S:
     return struct(address)
 
 
-def array_at(element: type[T], address: int, length: int) -> Array[T]:
+def array_at(element: Callable[..., T], address: int, length: int) -> Array[T]:
     """`element` is `int` or a struct."""
     assert length >= 0
-    return Array(element_codec(element), address, length)  # type: ignore[arg-type,unused-ignore]
+    return Array(element_codec(element), address, length)
 
 
-def size_of(element: type) -> int:
+def size_of(element: Any) -> int:
     """The bytes of `int` or a struct."""
-    return struct_size(element) if issubclass(element, Struct) else element_codec(element).size
+    return element_codec(element).size
 
 
 def element_size(array: Array[Any]) -> int:

@@ -17,6 +17,7 @@ from typing import (
     TYPE_CHECKING,
     Annotated,
     Any,
+    ClassVar,
     Generic,
     NamedTuple,
     NewType,
@@ -66,7 +67,7 @@ class Struct:
         self.address = address
 
     def __init_subclass__(cls) -> None:
-        for name in cls.__dict__.get("__annotations__", ()):
+        for name in cls.__annotations__:
             setattr(cls, name, _LazyField(cls, name))
 
     def __bool__(self) -> bool:
@@ -118,8 +119,6 @@ class Array(Generic[T]):
 class Vector(Array[T]):
     """An array that grows, through `memory.push` and `memory.append`, and shrinks by `length`."""
 
-    __slots__ = ("header",)
-
     def __init__(self, element: Codec, header: int) -> None:
         self.element, self.header = element, header
 
@@ -158,23 +157,33 @@ def is_callable(hint: Any) -> bool:
 
 
 @cache
-def layout(struct: type[Struct]) -> dict[str, Field]:
+def layout(struct: Any) -> dict[str, Field]:
     fields: dict[str, Field] = {}
     offset = 0
     for name, hint in get_type_hints(struct, include_extras=True).items():
         owner = next(base for base in struct.__mro__ if name in base.__dict__)
+        if hint is not bool or (fields and owner is not [*fields.values()][-1].owner):
+            offset = _aligned(offset)
         fields[name] = Field(owner, offset, hint)
         offset += _field_size(hint)
     return fields
 
 
+def _aligned(size: int) -> int:
+    return -(-size // WORD) * WORD
+
+
 def _field_size(hint: Any) -> int:
+    if hint is bool:
+        return 1  # so that neighbouring flags share a word
     return WIDE_SIZE if hint == Wide else WORD * {Array: 2, Vector: 3}.get(get_origin(hint), 1)
 
 
 @cache
-def struct_size(struct: type[Struct]) -> int:
-    return sum(_field_size(field.hint) for field in layout(struct).values())
+def struct_size(struct: Any) -> int:
+    return _aligned(
+        max(field.offset + _field_size(field.hint) for field in layout(struct).values())
+    )
 
 
 def _store_in_place(address: int, value: object) -> None:
@@ -184,6 +193,10 @@ def _store_in_place(address: int, value: object) -> None:
 def _store_array(address: int, array: Array[Any]) -> None:
     poke(address, array.address)
     poke(address + WORD, array.length)
+
+
+def _store_flag(address: int, value: bool) -> None:
+    _BYTES[address - WORD] = bool(value)
 
 
 def _load_wide(address: int) -> int:
@@ -200,7 +213,7 @@ def field_codec(hint: Any) -> Codec:
     if hint is int:
         return Codec(WORD, peek, poke)
     if hint is bool:
-        return Codec(WORD, lambda address: peek(address) != 0, poke)
+        return Codec(1, lambda address: _BYTES[address - WORD] != 0, _store_flag)
     if hint is float:
         return Codec(
             WORD,
@@ -237,7 +250,7 @@ def element_codec(hint: Any) -> Codec:
 class _LazyField:
     """Becomes a property at first use: types may name structs that are defined later."""
 
-    def __init__(self, struct: type[Struct], name: str) -> None:
+    def __init__(self, struct: Any, name: str) -> None:
         self.struct, self.name = struct, name
 
     def _resolved(self) -> property:
@@ -282,15 +295,15 @@ def symbol_of(body: Callable[..., Any]) -> str:
 def signature_of(body: Callable[..., Any]) -> Any:
     hints = get_type_hints(body, include_extras=True)
     result = hints.pop("return")
-    return Callable[list(hints.values()), result]  # type: ignore[misc]
+    return Callable[list(hints.values()), result]
 
 
 class Definitions:
     """The kernel code of all modules imported so far."""
 
-    functions: list[KernelFunction] = []  # noqa: RUF012
-    inlined: list[Callable[..., Any]] = []  # noqa: RUF012
-    generics: list[Callable[..., Any]] = []  # noqa: RUF012
+    functions: ClassVar[list[KernelFunction]] = []
+    inlined: ClassVar[list[Callable[..., Any]]] = []
+    generics: ClassVar[list[Callable[..., Any]]] = []
 
 
 def kernel(body: F) -> F:

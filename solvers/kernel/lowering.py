@@ -172,7 +172,8 @@ def pack(builder: Any, *parts: Any) -> Any:
 def _tagged(builder: Any, access: Any, tag: str) -> Any:
     module = builder.module
     kind = module.add_metadata([tag, module.add_metadata(["metas"]), I64(0)])
-    access.align = 1 if tag == "byte" else WORD
+    is_byte = I8 in (access.type, access.operands[0].type)
+    access.align = 1 if is_byte else WORD
     access.set_metadata("tbaa", module.add_metadata([kind, kind, I64(0)]))
     return access
 
@@ -196,7 +197,7 @@ def _load(context: Any, builder: Any, place: Any, kind: Any, tag: str) -> Any:
         length = _load_raw(builder, _offset(builder, place, WORD), I64, tag)
         return pack(builder, _load_raw(builder, place, POINTER, tag), length)
     if kind == types.boolean:
-        return builder.icmp_signed("!=", _load_raw(builder, place, I64, tag), I64(0))
+        return builder.icmp_signed("!=", _load_raw(builder, place, I8, tag), I8(0))
     return _load_raw(builder, place, context.get_value_type(kind), tag)
 
 
@@ -204,7 +205,7 @@ def _store(builder: Any, place: Any, kind: Any, value: Any, tag: str) -> None:
     if isinstance(kind, ArrayType):
         _store_raw(builder, _offset(builder, place, WORD), builder.extract_value(value, 1), tag)
         value = builder.extract_value(value, 0)
-    _store_raw(builder, place, builder.zext(value, I64) if kind == types.boolean else value, tag)
+    _store_raw(builder, place, builder.zext(value, I8) if kind == types.boolean else value, tag)
 
 
 def _field(kind: Any, name: str) -> tuple[int, Any, str] | None:

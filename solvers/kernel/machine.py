@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
+import mmap
+import os
 import threading
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -36,6 +39,7 @@ class Machine:
         for code in objects:
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
+        _page_out_llvm()
         self._callers: dict[KernelFunction, Callable[..., Any]] = {}
         self._callbacks: dict[Callable[..., Any], Any] = {}
 
@@ -58,6 +62,16 @@ class Machine:
     def function_at(self, address: int, hint: Any) -> Callable[..., Any]:
         native, result = _prototype(hint)(address), get_args(hint)[1]
         return lambda *arguments: _from_word(result, native(*_to_words(arguments)))
+
+
+def _page_out_llvm() -> None:
+    """Linking touched some 40 MB of LLVM's code, which will hardly be needed again."""
+    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as regions:
+        for span, access, *_, path in map(str.split, regions):
+            if access == "r-xp" and "llvmlite" in os.path.basename(path):
+                start, end = (int(address, 16) for address in span.split("-"))
+                place, size = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
+                ctypes.CDLL(None).madvise(place, size, mmap.MADV_DONTNEED)
 
 
 def _report_and_stall(error: BaseException) -> NoReturn:

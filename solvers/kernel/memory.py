@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import mmap
 import weakref
 from collections.abc import Callable, Collection
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from metas.solvers.kernel.intrinsics import (
     address_of,
@@ -17,6 +18,7 @@ from metas.solvers.kernel.intrinsics import (
     struct_at,
 )
 from metas.solvers.kernel.language import (
+    WORD,
     Array,
     Byte,
     Struct,
@@ -31,8 +33,9 @@ from metas.solvers.kernel.language import (
 T = TypeVar("T")
 S = TypeVar("S", bound=Struct)
 
-SHARED_BLOCK = 1 << 20  # bytes; small allocations share blocks of this size
+SHARED_BLOCK = 1 << 20  # bytes; small allocations share blocks of this size and more
 OWN_BLOCK = 1 << 16  # an allocation of this size gets its own block, so that it can be given back
+HUGE_BLOCK = 1 << 24  # from here on, large pages save more in faults than they waste
 
 
 class Memory(Struct):
@@ -41,6 +44,7 @@ class Memory(Struct):
     owner: int
     next_free: int
     end: int
+    shared_bytes: int
 
 
 @kernel
@@ -48,10 +52,20 @@ def allocate(memory: Memory, size: int) -> int:
     if size >= OWN_BLOCK:
         return memory.acquire(memory.owner, size)
     if memory.next_free + size > memory.end:
-        memory.next_free = memory.acquire(memory.owner, SHARED_BLOCK)
-        memory.end = memory.next_free + SHARED_BLOCK
+        memory.shared_bytes += SHARED_BLOCK + memory.shared_bytes // 4
+        length = SHARED_BLOCK + memory.shared_bytes // 4
+        memory.next_free = memory.acquire(memory.owner, length)
+        memory.end = memory.next_free + length
     memory.next_free += size
     return memory.next_free - size
+
+
+@kernel
+def rewind(memory: Memory, start: int, end: int) -> None:
+    """Take back the small allocations since `next_free` and `end` had these values."""
+    if memory.end == end:
+        fill(array_at(int, start, (memory.next_free - start) // WORD), 0)
+        memory.next_free = start
 
 
 @kernel
@@ -179,11 +193,11 @@ def fill(array: Array[int], value: int) -> None:
 class Heap:
     """The host's side of a `Memory`. Everything in it lives as long as this object."""
 
-    _heaps: weakref.WeakValueDictionary[int, Heap] = weakref.WeakValueDictionary()
+    _heaps: ClassVar[weakref.WeakValueDictionary[int, Heap]] = weakref.WeakValueDictionary()
 
     def __init__(self) -> None:
         self._blocks: dict[int, mmap.mmap] = {}
-        self._borrowed: list[bytes] = []
+        self._borrowed: list[object] = []
         Heap._heaps[id(self)] = self
         start = self._map(SHARED_BLOCK)
         self.memory = memory = Memory(start)
@@ -195,10 +209,22 @@ class Heap:
         (ctypes.c_int64 * len(values)).from_address(array.address)[:] = list(values)
         return array
 
-    def text(self, content: bytes) -> Array[Byte]:
+    def part(self) -> Heap:
+        """A heap that lives as long as this one, unless `free` is called on it before."""
+        self._borrowed.append(part := Heap())
+        return part
+
+    @staticmethod
+    def free(memory: Memory) -> None:
+        Heap._heaps[memory.owner]._blocks.clear()
+
+    def text(self, content: bytes | mmap.mmap) -> Array[Byte]:
         """Without a copy, and with the zero byte that follows it."""
         self._borrowed.append(content)
-        address = ctypes.cast(content, ctypes.c_void_p).value or 0
+        if isinstance(content, bytes):
+            address = ctypes.cast(ctypes.c_char_p(content), ctypes.c_void_p).value or 0
+        else:
+            address = ctypes.addressof(ctypes.c_char.from_buffer(content))
         return Array(element_codec(Byte), address, len(content) + 1)
 
     def _map(self, size: int) -> int:
@@ -206,6 +232,9 @@ class Heap:
             block = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)  # pages cost nothing until used
         except (OSError, OverflowError):
             raise MemoryError from None
+        if size >= HUGE_BLOCK and hasattr(mmap, "MADV_HUGEPAGE"):
+            with contextlib.suppress(OSError):
+                block.madvise(mmap.MADV_HUGEPAGE)
         address = ctypes.addressof(ctypes.c_char.from_buffer(block))
         self._blocks[address] = block
         return address

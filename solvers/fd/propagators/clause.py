@@ -6,7 +6,7 @@ case k = 1. Binary clauses are implications and need no watches. Domain consiste
 
 from __future__ import annotations
 
-from metas.solvers.fd.call import Call, var_at, vars_at
+from metas.solvers.fd.call import Call, scratch_vars_at, var_at
 from metas.solvers.fd.domains import is_false, is_fixed, is_true
 from metas.solvers.fd.narrowing import fail, set_false, set_true
 from metas.solvers.fd.propagator import (
@@ -22,7 +22,7 @@ from metas.solvers.fd.propagator import (
 from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
 from metas.solvers.fd.store import AT_FIXPOINT, CHEAP, GIVEN, Event, Propagator, Store, Watch
 from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import array_of, copy_into, joined, new_array
+from metas.solvers.kernel.memory import Memory, array_of, copy_into, joined, new_array
 from metas.solvers.views import TRUE, Literal, complement
 
 
@@ -140,8 +140,8 @@ def post_ternary_clause(store: Store, a: Literal, b: Literal, c: Literal) -> Non
 
 
 @kernel
-def complements(store: Store, literals: Array[Literal]) -> Array[Literal]:
-    opposite = new_array(store.memory, int, len(literals))
+def complements(memory: Memory, literals: Array[Literal]) -> Array[Literal]:
+    opposite = new_array(memory, int, len(literals))
     for i in range(len(literals)):
         opposite[i] = complement(literals[i])
     return opposite
@@ -151,7 +151,7 @@ def complements(store: Store, literals: Array[Literal]) -> Array[Literal]:
 def post_or(store: Store, literals: Array[Literal], holds: Literal, fails: Literal) -> None:
     """`holds` implies that some literal is true, and `fails` that none is."""
     if not is_false(store, fails):
-        post_implies_all(store, fails, complements(store, literals))
+        post_implies_all(store, fails, complements(store.memory, literals))
     if not is_false(store, holds):
         clause = new_array(store.memory, int, len(literals) + 1)
         copy_into(clause, literals)
@@ -162,26 +162,31 @@ def post_or(store: Store, literals: Array[Literal], holds: Literal, fails: Liter
 @kernel
 def _post_either(call: Call, a: Literal, b: Literal, is_negative: bool) -> None:
     holds, fails = (call.fails, call.holds) if is_negative else (call.holds, call.fails)
-    post_or(call.store, array_of(call.store.memory, (a, b)), holds, fails)
+    post_or(call.store, array_of(call.scratch, (a, b)), holds, fails)
+
+
+@inline
+def _complements_at(call: Call, place: int) -> Array[Literal]:
+    return complements(call.scratch, scratch_vars_at(call, place))
 
 
 @reifiable("bool_clause", VAR_BOOLS, VAR_BOOLS)
 @kernel
 def _post_bool_clause(store: Store, call: Call) -> None:
-    literals = joined(store.memory, vars_at(call, 0), complements(store, vars_at(call, 1)))
+    literals = joined(call.scratch, scratch_vars_at(call, 0), _complements_at(call, 1))
     post_or(store, literals, call.holds, call.fails)
 
 
 @connective("array_bool_or", VAR_BOOLS)
 @kernel
 def _post_array_bool_or(store: Store, call: Call) -> None:
-    post_or(store, vars_at(call, 0), call.holds, call.fails)
+    post_or(store, scratch_vars_at(call, 0), call.holds, call.fails)
 
 
 @connective("array_bool_and", VAR_BOOLS)
 @kernel
 def _post_array_bool_and(store: Store, call: Call) -> None:
-    post_or(store, complements(store, vars_at(call, 0)), call.fails, call.holds)
+    post_or(store, _complements_at(call, 0), call.fails, call.holds)
 
 
 @connective("bool_or", VAR_BOOL, VAR_BOOL)

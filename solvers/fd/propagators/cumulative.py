@@ -108,7 +108,7 @@ def _move_task(store: Store, this: TimeTable, steps: Array[Step], i: int) -> Non
 
 @kernel
 def _shrink_task(store: Store, this: TimeTable, steps: Array[Step], i: int) -> None:
-    """Its usage fits over its compulsory part, and it ends before the first step it cannot share."""
+    """Its usage fits over its compulsory part, and it ends before any step it cannot share."""
     task, capacity = this.tasks[i], ub(store, this.capacity)
     begin, end = _part_begin(this, i), _part_end(this, i)
     for k in range(len(steps) - 1):

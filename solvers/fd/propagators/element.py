@@ -215,7 +215,7 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
 @kernel
 def _post_lookup(call: Call, index: Var, array: Value, result: Var) -> None:
     if array.type & VARIABLE:
-        post_element(call, index, as_vars(call, array), result)
+        post_element(call, index, as_vars(call, array, call.store.memory), result)
     else:
         post_constant_element(call, index, array.items, result)
 

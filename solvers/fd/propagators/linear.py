@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from metas.solvers.fd.call import WRONG_LENGTH, Call, int_at, ints_at, require, var_at, vars_at
+from metas.solvers.fd.call import (
+    WRONG_LENGTH,
+    Call,
+    int_at,
+    ints_at,
+    require,
+    scratch_vars_at,
+    var_at,
+)
 from metas.solvers.fd.domains import is_false
 from metas.solvers.fd.narrowing import set_false
 from metas.solvers.fd.propagators.linear_disequality import post_disequality
@@ -48,7 +56,7 @@ def _post_exactly(call: Call, linear: Sum, equal: Literal, different: Literal) -
 @kernel
 def post_weighted_sum(call: Call, factors: Array[int], xs: Array[Var], result: Var) -> None:
     """The scalar product equals `result`, reified as the call is."""
-    memory = call.store.memory
+    memory = call.scratch
     factors = joined(memory, factors, array_of(memory, (-1,)))
     xs = joined(memory, xs, array_of(memory, (result,)))
     _post_exactly(call, normal_sum(call, factors, xs, 0), call.holds, call.fails)
@@ -56,12 +64,12 @@ def post_weighted_sum(call: Call, factors: Array[int], xs: Array[Var], result: V
 
 @kernel
 def post_sum(call: Call, xs: Array[Var], result: Var) -> None:
-    post_weighted_sum(call, repeated(call.store.memory, 1, len(xs)), xs, result)
+    post_weighted_sum(call, repeated(call.scratch, 1, len(xs)), xs, result)
 
 
 @kernel
 def _sum_of(call: Call) -> Sum:
-    factors, xs = ints_at(call, 0), vars_at(call, 1)
+    factors, xs = ints_at(call, 0), scratch_vars_at(call, 1)
     require(call, len(factors) == len(xs), WRONG_LENGTH)
     return normal_sum(call, factors, xs[: min(len(xs), len(factors))], int_at(call, 2))
 
@@ -88,7 +96,7 @@ def _post_int_lin_ne(store: Store, call: Call) -> None:
 @reifiable("bool_lin_eq", PAR_INTS, VAR_BOOLS, VAR_INT)
 @kernel
 def _post_bool_lin_eq(store: Store, call: Call) -> None:
-    factors, xs = ints_at(call, 0), vars_at(call, 1)
+    factors, xs = ints_at(call, 0), scratch_vars_at(call, 1)
     if require(call, len(factors) == len(xs), WRONG_LENGTH):
         post_weighted_sum(call, factors, xs, var_at(call, 2))
 

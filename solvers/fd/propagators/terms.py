@@ -42,9 +42,9 @@ class Sum(Struct):
 @kernel
 def normal_sum(call: Call, factors: Array[int], xs: Array[Var], total: int) -> Sum:
     """Overwrites `xs`."""
-    store, result = call.store, new(call.store.memory, Sum)
+    store, result = call.store, new(call.scratch, Sum)
     rest, count = wide(total), 0
-    merged = new_array(store.memory, int, len(xs))
+    merged = new_array(call.scratch, int, len(xs))
     for i in range(len(xs)):
         x, domain = xs[i], domain_of(store, xs[i])
         if is_fixed(store, x):
@@ -61,19 +61,19 @@ def normal_sum(call: Call, factors: Array[int], xs: Array[Var], total: int) -> S
     for x in xs[:count]:
         domain_of(store, x).mark = 0
     result.total = rest
-    _set_terms(store, result, merged[:count], xs[:count])
+    _set_terms(call, result, merged[:count], xs[:count])
     return result
 
 
 @kernel
-def _set_terms(store: Store, result: Sum, factors: Array[int], xs: Array[Var]) -> None:
-    narrowness, divisor = new_array(store.memory, int, len(xs)), 0
+def _set_terms(call: Call, result: Sum, factors: Array[int], xs: Array[Var]) -> None:
+    store, narrowness, divisor = call.store, new_array(call.scratch, int, len(xs)), 0
     for factor in factors:
         divisor = 1 if divisor == 1 else gcd(abs(factor), divisor)
     result.divisor = max(divisor, 1)
     for i in range(len(xs)):
         narrowness[i] = -bound_product(abs(factors[i]) // result.divisor, span(store, xs[i]))
-    order = indices(store.memory, len(xs))
+    order = indices(call.scratch, len(xs))
     sort_by(order, narrowness)
     terms, count = new_array(store.memory, Term, len(xs)), 0
     for i in order:

@@ -1,0 +1,3 @@
+include "golomb_problem.mzn";
+
+solve :: plain minimize mark[marks];
