@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from metas.annotations import protocol
 from metas.annotations.instructions import Instruction, Program
@@ -13,11 +13,16 @@ from metas.annotations.shadows import Shadows
 from metas.annotations.terms import Argument, FloatVar, IntVar, Term, term
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import Call, constant, translated
-from metas.solvers.fd.store import new_cell
+from metas.solvers.fd.store import Propagator, new_cell
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import Heap, new, push
 from metas.solvers.views import Var
+
+if TYPE_CHECKING:  # these import NumPy, which an integer model does without
+    from metas.meta.cooperation import Cooperation
+    from metas.meta.strategies import Strategy
+    from metas.solvers.protocol import Solver
 
 C = TypeVar("C", bound=Combinator)
 K = TypeVar("K")
@@ -46,6 +51,8 @@ class Host(NamedTuple):
     name_at: Callable[[int], str]  # a variable's name, by its position in the model's text
     builders: Mapping[str, Builder] = {}  # from plug-ins
     collectors: Mapping[str, Collector] = {}
+    strategies: Mapping[str, type[Strategy]] = {}
+    solvers: Sequence[Callable[[], Solver]] = ()
 
 
 class Compiler:
@@ -55,7 +62,9 @@ class Compiler:
         self.search = search = new(heap.memory, Search)
         search.store, search.decision = call.store, new(heap.memory, Decision)
         search.frontier = new_cell(call.store, 0)
-        self.reads_clock = False
+        self.reads_clock = self.has_queue = False
+        self.cooperation: Cooperation | None = None
+        self.posted: list[Propagator] = []
         self.error: BaseException | None = None  # of host code that the kernel called
         self.programs: dict[Program, ProgramNotes] = {}
         self.search_variables: dict[Argument, Combinator] = {}
@@ -137,6 +146,11 @@ class Compiler:
             raise self.refusal("a statistic or search variable stands for a variable of the model")
         return translated(self.call, self.expect(x, IntVar, "integer variables").number)
 
+    def real_view(self, x: Argument) -> Var:
+        if self.cooperation is None or not isinstance(x, FloatVar) or x in self.shadows:
+            raise self.refusal("expected float variables of the model")
+        return self.cooperation.variables.real_views[x.number]
+
     def views(self, xs: Argument) -> Array[Var]:
         return xs if isinstance(xs, Array) else self.heap.ints([*map(self.view, self.array(xs))])
 
@@ -157,7 +171,7 @@ class ProgramNotes(NamedTuple):
     """For explaining why a program has no value."""
 
     term: Term
-    variables: dict[Instruction, IntVar]
+    variables: dict[Instruction, IntVar | FloatVar]
 
 
 def refusal(within: Term, reason: str) -> ModelError:

@@ -17,8 +17,11 @@ NARROWERS = {
     "at_most": operations.narrow_at_most,
     "below": operations.narrow_below,
     "maximum": operations.narrow_maximum,
+    "real_add": operations.narrow_real_sum,
+    "real_at_most": operations.narrow_real_at_most,
 }
 PROBES = {"lb": operations.read_lb, "ub": operations.read_ub, "size": operations.read_size}
+REAL_PROBES = {"lb": operations.read_real_lb, "ub": operations.read_real_ub}
 
 
 class Expression:
@@ -29,7 +32,7 @@ class Expression:
         self._done: dict[object, Instruction] = {}
         self._kept: list[Argument] = []  # so that no id in `_done` is used again
         self.inputs: list[Instruction] = []
-        self.variables: dict[Instruction, IntVar] = {}
+        self.variables: dict[Instruction, IntVar | FloatVar] = {}
         self.program = new(compiler.memory, Program)
         self.program.result = self._compile(argument, is_real)
         compiler.programs[self.program] = ProgramNotes(compiler.term, self.variables)
@@ -68,9 +71,10 @@ class Expression:
                 raise compiler.refusal(f"expected a number or a condition, not {argument.name}")
             self._fill(this, argument.name, argument.arguments)
         else:
-            this.evaluate, this.narrow = operations.read_range, operations.narrow_range
-            this.x, self.program.reads_model = compiler.view(argument), True
-            self.variables[this] = compiler.expect(argument, IntVar, "an integer")
+            this.evaluate = operations.read_real_range if is_real else operations.read_range
+            this.narrow = operations.narrow_real_range if is_real else operations.narrow_range
+            this.x = compiler.real_view(argument) if is_real else compiler.view(argument)
+            self.variables[this], self.program.reads_model = argument, True
         push(compiler.memory, self.program.steps, this)
         return this
 
@@ -83,9 +87,13 @@ class Expression:
             is_real = isinstance(arguments[0], FloatVar)
             this.evaluate = operations.read_real_life if is_real else operations.read_life
         elif name == "probe":
-            if arguments[0] not in PROBES:
-                raise compiler.refusal(f"a variable has no property {arguments[0]}")
-            this.evaluate, this.x = PROBES[arguments[0]], compiler.view(arguments[1])
+            what, x = arguments
+            if isinstance(x, FloatVar) and what in REAL_PROBES:
+                this.evaluate, this.x = REAL_PROBES[what], compiler.real_view(x)
+            elif what in PROBES:
+                this.evaluate, this.x = PROBES[what], compiler.view(x)
+            else:
+                raise compiler.refusal(f"a variable has no property {what}")
             self.program.reads_model = True
         else:
             self._fill_operation(this, name, arguments)

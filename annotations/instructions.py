@@ -14,6 +14,9 @@ from metas.annotations.protocol import Combinator, Search, life_of
 from metas.solvers.fd.domains import lb, size, ub
 from metas.solvers.fd.narrowing import set_bounds
 from metas.solvers.fd.store import Cause, read
+from metas.solvers.interval.intervals import interval_sum, scaled
+from metas.solvers.interval.reals import narrow_real, real_range
+from metas.solvers.kernel import libm
 from metas.solvers.kernel.arithmetic import (
     INFINITY,
     MAX_VALUE,
@@ -146,6 +149,26 @@ def read_ub(search: Search, this: Instruction) -> None:
 @kernel
 def read_size(search: Search, this: Instruction) -> None:
     _set_point(this, size(search.store, this.x))
+
+
+@kernel
+def read_real_range(search: Search, this: Instruction) -> None:
+    this.real_low, this.real_high = real_range(search.store, this.x)
+
+
+@kernel
+def narrow_real_range(search: Search, this: Instruction, cause: Cause) -> None:
+    narrow_real(search.store, this.x, (this.real_low, this.real_high), cause)
+
+
+@kernel
+def read_real_lb(search: Search, this: Instruction) -> None:
+    this.real_low = this.real_high = real_range(search.store, this.x)[0]
+
+
+@kernel
+def read_real_ub(search: Search, this: Instruction) -> None:
+    this.real_low = this.real_high = real_range(search.store, this.x)[1]
 
 
 # Integers. Results saturate, and Booleans are 0 and 1.
@@ -330,6 +353,25 @@ def real_at_most(search: Search, this: Instruction) -> None:
 
 
 @kernel
+def narrow_real_at_most(search: Search, this: Instruction, cause: Cause) -> None:
+    if this.low == this.high:
+        a, b = _operand(this, 1 - this.low), _operand(this, this.low)
+        a.real_high, b.real_low = min(a.real_high, b.real_high), max(b.real_low, a.real_low)
+
+
+@kernel
+def narrow_real_sum(search: Search, this: Instruction, cause: Cause) -> None:
+    for operand in this.operands:
+        rest = this.real_low, this.real_high
+        for other in this.operands:
+            if other != operand:
+                term = scaled((other.source.real_low, other.source.real_high), -other.real_factor)
+                rest = interval_sum(rest, term)
+        source, (low, high) = operand.source, scaled(rest, 1 / operand.real_factor)
+        source.real_low, source.real_high = max(source.real_low, low), min(source.real_high, high)
+
+
+@kernel
 def real_maximum(search: Search, this: Instruction) -> None:
     this.real_low = this.real_high = -math.inf
     for operand in this.operands:
@@ -362,10 +404,10 @@ def real_divide(search: Search, this: Instruction) -> None:
 def real_power(search: Search, this: Instruction) -> None:
     base, exponent = _operand(this, 0).real_low, _operand(this, 1).real_low
     if _are_real_points(this, base > 0 or (base == 0 and exponent >= 0)):
-        this.real_low = this.real_high = math.pow(base, exponent)
+        this.real_low = this.real_high = libm.pow(base, exponent)
 
 
 @kernel
 def real_logarithm(search: Search, this: Instruction) -> None:
     if _are_real_points(this, _operand(this, 0).real_low > 0):
-        this.real_low = this.real_high = math.log(_operand(this, 0).real_low)
+        this.real_low = this.real_high = libm.log(_operand(this, 0).real_low)

@@ -6,20 +6,27 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from metas.annotations.compiler import BUILDERS, Compiler, builds, refusal
+from metas.annotations.compiler import BUILDERS, Compiler, Host, builds, refusal
 from metas.annotations.formulas import negation
 from metas.annotations.protocol import Combinator
-from metas.annotations.terms import Argument, IntVar, SolveItem, Term, term
+from metas.annotations.terms import Argument, IntVar, SolveItem, Term, Text, term
 from metas.solvers.fd.call import Call
 from metas.solvers.fd.domains import is_fixed
 from metas.solvers.fd.store import Store
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push
 from metas.solvers.model import DEFINED, INTRODUCED, SATISFY
+from metas.solvers.tolerances import Tolerances
 from metas.solvers.views import Var, variable_of, view_of
 
 RESTARTS = ("restart_constant", "restart_linear", "restart_geometric", "restart_luby")
-SILENT = ("restart_none", "mzn_path", "mzn_expression_name", "mzn_constraint_name")
+SILENT = (
+    "metas_strategy",
+    "restart_none",
+    "mzn_path",
+    "mzn_expression_name",
+    "mzn_constraint_name",
+)
 
 FIRST_CUTOFF, CUTOFF_GROWTH = 200, 1.3  # failures of the default search between restarts
 NEIGHBOURHOOD_NODES, NEIGHBOURHOODS_PER_FULL_RUN = 250, 10
@@ -32,6 +39,9 @@ class Wishes(NamedTuple):
     is_free: bool  # the annotations may be set aside
     seed: int
     keeps_constraints: bool = False  # in the model, once they are posted
+    tolerances: Tolerances = Tolerances()
+    strategy: str | None = None  # unless the model names one
+    explains_routing: bool = False
 
 
 class Plan(NamedTuple):
@@ -145,8 +155,35 @@ def _names_in(argument: Argument) -> Iterator[str]:
             yield from _names_in(part)
 
 
+def is_programmed(solve: SolveItem, host: Host) -> bool:
+    """Whether the solve item holds combinators beyond the standard annotations."""
+    searches = [a for a in solve.annotations if isinstance(a, Term) and a.name not in SILENT]
+    return any(
+        name.startswith("metas_") or name in host.builders for name in _names_in([*searches])
+    )
+
+
+def _without_float_search(argument: Argument) -> Argument:
+    if isinstance(argument, list):
+        return [*map(_without_float_search, argument)]
+    if not isinstance(argument, Term) or argument.name not in ("float_search", "seq_search"):
+        return argument
+    parts = _without_float_search(argument.arguments) if argument.name == "seq_search" else [[]]
+    return Term("seq_search", parts, argument.position)  # type: ignore[arg-type]
+
+
+def has_search(solve: SolveItem) -> bool:
+    """Whether an annotation says something about the search that metas would follow."""
+    terms = solve.annotations if solve.goal == SATISFY else _without_float_search(solve.annotations)
+    return any(name not in (*SILENT, "seq_search") for name in _names_in(terms))
+
+
 def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
-    terms = [a for a in solve.annotations if isinstance(a, Term) and a.name not in SILENT]
+    is_exact = is_programmed(solve, compiler.host)
+    annotations: Any = solve.annotations
+    if solve.goal != SATISFY and not is_exact:  # the optimum is the same, and halving is far slower
+        annotations = _without_float_search(annotations)
+    terms = [a for a in annotations if isinstance(a, Term) and a.name not in SILENT]
     restart = next((t for t in terms if t.name in RESTARTS), None)
     relaxation = next((t for t in terms if t.name == "relax_and_reconstruct"), None)
     hints = [t for t in terms if t.name in ("warm_start", "warm_start_array")]
@@ -155,22 +192,27 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     ]
     searches = [t for t in given if t.name in BUILDERS or t.name in compiler.host.builders]
     enumerates = wishes.enumerates and solve.goal == SATISFY
-    completion = compiler.completion = _completion(compiler, printed, enumerates)
+    if not compiler.cooperation:
+        compiler.completion = _completion(compiler, printed, enumerates)
+    completion = compiler.completion
     search = term("metas_and", [*hints, *given, completion])
 
-    is_programmed = any(
-        name.startswith("metas_") or name in compiler.host.builders for name in _names_in([*given])
-    )
-    may_repeat = enumerates and not is_programmed and bool(searches or hints or restart)
+    may_repeat = enumerates and not is_exact and bool(searches or hints or restart)
     if restart or (relaxation and solve.goal != SATISFY):
         cutoff = _cutoff(restart or term("restart_luby", NEIGHBOURHOOD_NODES))
         run = _limited("nodes", cutoff, search)
         if relaxation and solve.goal != SATISFY:
             run = _with_neighbourhoods(relaxation, run)
         return Plan(_restarting(compiler, run), may_repeat)
-    if enumerates or is_programmed or (searches and not wishes.is_free):
+    if enumerates or is_exact or compiler.cooperation or (searches and not wishes.is_free):
         return Plan(search, may_repeat)
     cutoff = _geometric(CUTOFF_GROWTH, FIRST_CUTOFF)
     runs = [search, completion] if searches or hints else [search]
     run = term("metas_portfolio", [_limited("failures", cutoff, each) for each in runs])
     return Plan(_restarting(compiler, run), False)
+
+
+def strategy_of(solve: SolveItem, wishes: Wishes) -> Term | None:
+    given = (a for a in solve.annotations if isinstance(a, Term) and a.name == "metas_strategy")
+    asked = term("metas_strategy", Text(wishes.strategy), []) if wishes.strategy else None
+    return next(given, asked)

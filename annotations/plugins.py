@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import runpy
-import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import Any, ClassVar
 
 from metas.annotations import protocol
-from metas.annotations.compiler import Builder, Collector, Compiler, Host
+from metas.annotations.compiler import Builder, Collector, Compiler
 from metas.annotations.instructions import Instruction
 from metas.annotations.protocol import Decision, Search
 from metas.annotations.terms import Argument, Term, Text
-from metas.solvers.errors import MetasError
+from metas.solvers.errors import blamed_on
 from metas.solvers.fd import domains
-from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.store import Cell, Store, new_cell, read, write
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.language import Struct
@@ -90,7 +87,7 @@ class Node:
         """Constrain this node and all below it, and propagate."""
         if not self.failed:
             protocol.apply_decision(self._search.store, self._decision(x, relation, value))
-            propagate(self._search.store)
+            protocol.settle(self._search)
 
     def branch(self, x: Variable, relation: str, value: int) -> None:
         """Give the node two children: with the constraint, then with its opposite."""
@@ -245,21 +242,13 @@ class _Adapter:
 
     def handler(self, method: Callable[..., Any]) -> Callable[..., Any]:
         def handle(search: Search, this: Struct, *arguments: int) -> Any:
-            try:
+            with blamed_on(f"the plug-in {self._name}"):
                 return method(*arguments)
-            except (Exception, SystemExit) as error:
-                raise _failure(f"the plug-in {self._name}", error) from None
 
         return self._compiler.guarded(handle)
 
 
-def _failure(who: str, error: BaseException) -> MetasError:
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename != __file__]
-    place = f" at {frames[-1].filename}:{frames[-1].lineno}" if frames else ""
-    return MetasError(f"{who} raised {type(error).__name__}{place}: {error}")
-
-
-def _builder(kind: type[Combinator]) -> Builder:
+def builder_of(kind: type[Combinator]) -> Builder:
     def build(compiler: Compiler, *arguments: Argument) -> protocol.Combinator:
         searches: list[Argument] = []
         parameters = []
@@ -284,7 +273,7 @@ def _parameter(compiler: Compiler, argument: Argument) -> Any:
     return Variable(compiler.store, compiler.view(argument))
 
 
-def _collector(kind: type[Statistic]) -> Collector:
+def collector_of(kind: type[Statistic]) -> Collector:
     def collect(compiler: Compiler, instruction: Instruction) -> protocol.Combinator:
         adapter = _Adapter(compiler, kind.name, lambda: _Watcher(kind()), [])
 
@@ -295,22 +284,3 @@ def _collector(kind: type[Statistic]) -> Collector:
         return adapter.this
 
     return collect
-
-
-def load_plugins(paths: Sequence[str], host: Host) -> Host:
-    """Run each file, and take the named subclasses of `Combinator` and `Statistic` in it."""
-    builders, collectors = dict(host.builders), dict(host.collectors)
-    for path in paths:
-        try:
-            names = runpy.run_path(path, run_name="metas_plugin")
-        except OSError as error:
-            raise MetasError(f"cannot read the plug-in {path}: {error.strerror}") from None
-        except (Exception, SystemExit) as error:
-            raise _failure(f"the plug-in {path}", error) from None
-        for kind in names.values():
-            if isinstance(kind, type) and hasattr(kind, "name"):
-                if issubclass(kind, Combinator):
-                    builders[kind.name] = _builder(kind)
-                elif issubclass(kind, Statistic):
-                    collectors[kind.name] = _collector(kind)
-    return host._replace(builders=builders, collectors=collectors)

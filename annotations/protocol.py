@@ -28,7 +28,8 @@ from metas.solvers.views import Var, offset_of, slot_of
 
 FAILURE, SUCCESS, ABORT = range(3)  # of a leaf: inconsistent, a solution, pruned
 
-EQUAL, DIFFERENT, AT_MOST, ABOVE = range(4)  # a relation's opposite differs in the lowest bit
+# A relation's opposite differs in the lowest bit. With the last two, the host makes the child.
+EQUAL, DIFFERENT, AT_MOST, ABOVE, FIRST_BRANCH, OTHER_BRANCHES = range(6)
 
 
 class Combinator(Struct):
@@ -80,6 +81,8 @@ class Search(Struct):
     next_entered: Combinator  # if any: the current node goes on with it
     descends: bool  # the left child of the current node is next
     is_solution: bool
+
+    cooperate: Callable[[], None]  # if any: runs the cooperation loop on the current node
 
     objective: Var  # to be minimised
     objective_limit: int
@@ -192,7 +195,7 @@ def apply_decision(store: Store, decision: Decision) -> None:
         remove(store, decision.x, decision.value, GIVEN)
     elif decision.relation == AT_MOST:
         set_ub(store, decision.x, decision.value, GIVEN)
-    else:
+    elif decision.relation == ABOVE:
         set_lb(store, decision.x, decision.value + 1, GIVEN)
 
 
@@ -200,7 +203,8 @@ def apply_decision(store: Store, decision: Decision) -> None:
 def settle(search: Search) -> None:
     """Propagate the current node, under the bound of the best solution so far."""
     set_ub(search.store, search.objective, search.objective_limit, GIVEN)
-    propagate(search.store)
+    if propagate(search.store) and search.cooperate:
+        search.cooperate()
 
 
 @inline

@@ -36,7 +36,13 @@ from metas.solvers.model import (
 )
 from metas.solvers.views import variable_of
 
-MARKERS = ("metas_stat", "metas_search_int", "metas_search_float", "metas_int_probe")
+MARKERS = (
+    "metas_stat",
+    "metas_search_int",
+    "metas_search_float",
+    "metas_int_probe",
+    "metas_float_probe",
+)
 # What MiniZinc adds about the results of `abs`, `max` and the like.
 BOUNDS = ("int_le", "int_lin_le", "float_le", "float_lin_le")
 # The results that an unbounded operand leaves without an upper, or a lower, bound.
@@ -187,7 +193,9 @@ def _marked(
         raise ModelError(LEAK.format(what="a bound or a domain"), position)
     if name == "metas_stat":
         return x, term("statistic", details[0].value)
-    if name == "metas_int_probe":
+    if name.endswith("_probe"):
+        if isinstance(details[1], float):
+            return x, details[1]
         return x, term("probe", details[0].value, details[1])
     return x, term("search_variable", x)
 

@@ -5,29 +5,35 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from metas.annotations import combinators  # noqa: F401  (fills the registry)
 from metas.annotations.compiler import Compiler, Host, ProgramNotes, refusal
 from metas.annotations.engine import SOLUTION, begin, exit_top, next_solution
+from metas.annotations.helper import Helper
 from metas.annotations.instructions import Program
-from metas.annotations.plan import Wishes, plan_search
+from metas.annotations.plan import Wishes, plan_search, strategy_of
 from metas.annotations.protocol import Combinator
-from metas.annotations.shadows import LEAK, Shadows, holds_shadow, record_of, withdraw_shadows
-from metas.annotations.terms import IntVar, SolveItem
+from metas.annotations.shadows import LEAK, holds_shadow, record_of, withdraw_shadows
+from metas.annotations.terms import FloatVar, IntVar, SolveItem, argument_of
+from metas.meta.detection import is_mixed
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.aliases import adopt_new_bounds, lacks_bounds
-from metas.solvers.fd.call import Call, translated
-from metas.solvers.fd.domains import lb
+from metas.solvers.fd.aliases import adopt_new_bounds, has_wide_domain
+from metas.solvers.fd.call import Call, constant, translated
+from metas.solvers.fd.domains import lb, read_values
 from metas.solvers.fd.posting import post_model
 from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.sealing import seal
-from metas.solvers.fd.store import Store
+from metas.solvers.interval.reals import number_at, ordinal_of
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END, wrapping_add
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, to_list
-from metas.solvers.model import FLOAT, MINIMIZE, SATISFY, SHADOW, VARIABLE, Model
+from metas.solvers.model import MINIMIZE, SATISFY, Model
 from metas.solvers.views import Var, negated
+
+if TYPE_CHECKING:
+    from metas.annotations.mixed import MixedRun
 
 CLOCK_TICK = 0.001  # seconds
 
@@ -38,61 +44,62 @@ def _translate(call: Call, views: Array[Var]) -> None:
         views[i] = translated(call, views[i])
 
 
-@kernel
-def _read_values(store: Store, views: Array[Var], values: Array[int]) -> None:
-    for i in range(len(views)):
-        values[i] = lb(store, views[i])
-
-
 class Solving:
-    """`printed` are views of the model's variables: those that tell solutions apart."""
+    """`printed` and `printed_reals` are the model's variables that tell solutions apart."""
 
-    def __init__(
-        self, heap: Heap, model: Model, solve: SolveItem, printed: Sequence[Var], host: Host
-    ) -> None:
+    def __init__(self, heap: Heap, model: Model, solve: SolveItem, host: Host) -> None:
         self._heap, self._model, self._solve, self._host = heap, model, solve, host
-        self._printed = printed
         self._is_stopped = False
         self._compiler: Compiler | None = None
-        self.may_repeat = False
+        self._helper: Helper | None = None
+        self.mixed: MixedRun | None = None
+        self.may_repeat = self.is_unbounded = False
 
-    def prepare(self, wishes: Wishes) -> None:
-        shadows = withdraw_shadows(self._heap, self._model)
-        self._refuse_leaks(shadows)
-        self._post(shadows, wishes)
+    def prepare(
+        self, wishes: Wishes, printed: Sequence[Var], printed_reals: Sequence[int] = ()
+    ) -> None:
+        self._wishes, self._printed, self._printed_reals = wishes, printed, printed_reals
+        self._shadows = withdraw_shadows(self._heap, self._model)
+        self._refuse_leaks()
+        self._post()
         # Propagators are chosen by the bounds at the time of posting, and unbounded ones are slow.
-        if not self.store.failed and not self.store.gave_up and adopt_new_bounds(self._call):
-            self._post(shadows, wishes)
+        if not (self.store.failed or self.store.gave_up or self.mixed) and adopt_new_bounds(
+            self._call
+        ):
+            self._post()
 
-    def _refuse_leaks(self, shadows: Shadows) -> None:
-        objective = self._solve.objective
+    def _refuse_leaks(self) -> None:
+        objective, shadows = self._solve.objective, self._shadows
         if objective and holds_shadow(self._model, objective):
             raise ModelError(LEAK.format(what="the objective"), self._solve.position)
-        if shadows and any(IntVar(x) in shadows for x in self._printed):
+        if shadows and not shadows.keys().isdisjoint(
+            [*map(IntVar, self._printed), *map(FloatVar, self._printed_reals)]
+        ):
             raise ModelError(LEAK.format(what="an output variable"), self._solve.position)
-        for real in self._model.reals:
-            if real.flags & VARIABLE and not real.flags & SHADOW:
-                name = self._host.name_at(real.position)
-                raise ModelError(f"floats are not supported yet, and {name} is one", real.position)
 
-    def _post(self, shadows: Shadows, wishes: Wishes) -> None:
-        heap = self._store_heap = Heap()
-        self._call = call = post_model(heap, self._model)
-        if not wishes.keeps_constraints and not lacks_bounds(self._model):
-            self._model.constraints.length = 0
-            Heap.free(self._model.constraint_memory)
-        self._compiler = compiler = Compiler(heap, call, shadows, self._host)
+    def _post(self, may_go_whole: bool = True) -> None:
+        heap, model, wishes = self._heap.part(), self._model, self._wishes
+        self._store_heap, strategy = heap, strategy_of(self._solve, wishes)
+        if strategy or wishes.explains_routing or self._host.solvers or is_mixed(model):
+            from metas.annotations.mixed import MixedRun
+
+            self.mixed = MixedRun(heap, model, self._solve, self._host, wishes, may_go_whole)
+        self._call = call = self.mixed.call if self.mixed else post_model(heap, model)
+        self._compiler = compiler = Compiler(heap, call, self._shadows, self._host)
         self.store, self.search = store, search = call.store, compiler.search
         store.stop_requested = self._is_stopped
         search.random_state = wrapping_add(wishes.seed, 0)
-        search.objective_limit = END
-        if (objective := self._solve.objective) and not objective.type & FLOAT:
-            x = translated(call, objective.scalar)
-            search.objective = x if self._solve.goal == MINIMIZE else negated(x)
-        if objective:
-            search.objective_limit = INFINITY
+        if self.mixed:
+            self.mixed.join(compiler, strategy)
+        elif has_wide_domain(model):
+            self._helper = Helper(compiler)
+        elif not wishes.keeps_constraints:
+            model.constraints.length = 0
+            Heap.free(model.constraint_memory)
+        self._aim(compiler)
 
-        plan = plan_search(compiler, self._solve, self.views(self._printed), wishes)
+        printed = self.views(self._printed)
+        plan = plan_search(compiler, self._solve, printed, wishes)
         self.may_repeat = plan.may_repeat
         search.top = compiler.compile(plan.search)
         search.top.parent = new(heap.memory, Combinator)
@@ -100,6 +107,22 @@ class Solving:
         seal(store)
         search.incumbent = new_array(heap.memory, int, len(store.bounds))
         propagate(store)
+        if self._helper:
+            self._helper.note_root()
+        if self.mixed:
+            self.mixed.start(to_list(printed), self._printed_reals)
+
+    def _aim(self, compiler: Compiler) -> None:
+        search, objective = compiler.search, self._solve.objective
+        search.objective_limit = INFINITY if objective else END
+        if objective:
+            goal = argument_of(self._model, objective)
+            self._has_real_objective = isinstance(goal, FloatVar | float)
+            if isinstance(goal, float):
+                x = constant(self._call, ordinal_of(goal))
+            else:
+                x = compiler.real_view(goal) if isinstance(goal, FloatVar) else compiler.view(goal)
+            search.objective = x if self._solve.goal == MINIMIZE else negated(x)
 
     def views(self, model_views: Sequence[Var]) -> Array[Var]:
         views = self._store_heap.ints(model_views)
@@ -108,13 +131,21 @@ class Solving:
 
     def reader(self, model_views: Sequence[Var]) -> Callable[[], list[int]]:
         """A function that gives their values in the current solution."""
-        views, values = self.views(model_views), self._store_heap.ints(model_views)
+        for_call: dict[Call, tuple[Array[Var], Array[int]]] = {}
 
         def read() -> list[int]:
-            _read_values(self.store, views, values)
-            return to_list(values)
+            if self._call not in for_call:  # the model may have been posted anew
+                for_call[self._call] = self.views(model_views), self._store_heap.ints(model_views)
+            read_values(self.store, *for_call[self._call])
+            return to_list(for_call[self._call][1])
 
         return read
+
+    def real_values(self) -> list[float]:
+        """Of all the model's reals, in the current solution."""
+        if self.mixed:
+            return self.mixed.cooperation.real_values()
+        return [real.low for real in self._model.reals]
 
     def stop(self) -> None:
         """From any thread."""
@@ -123,11 +154,12 @@ class Solving:
             self._compiler.store.stop_requested = True
 
     @property
-    def objective_value(self) -> int | None:
+    def objective_value(self) -> float | None:
         """In the current solution."""
         if self._solve.goal == SATISFY:
             return None
-        return lb(self.store, self.search.objective) * (1 if self._solve.goal == MINIMIZE else -1)
+        value = lb(self.store, self.search.objective) * (1 if self._solve.goal == MINIMIZE else -1)
+        return number_at(value) if self._has_real_objective else value
 
     @property
     def is_complete(self) -> bool:
@@ -138,6 +170,13 @@ class Solving:
 
     def solutions(self) -> Iterator[None]:
         """At each step the store holds a solution."""
+        if self.mixed and self.mixed.goes_whole and not self.store.failed:
+            self.search.is_exhaustive = yield from self.mixed.solve_whole()
+            if self.search.is_exhaustive:
+                return
+            limit = self.search.objective_limit
+            self._post(may_go_whole=False)
+            self.search.objective_limit = limit
         assert self._compiler
         ended = threading.Event()
         if self._compiler.reads_clock:
@@ -146,6 +185,10 @@ class Solving:
             begin(self.search)
             while next_solution(self.search) == SOLUTION:
                 yield
+                judge = self.mixed or self._helper
+                if judge and judge.note_solution():
+                    self.is_unbounded = True
+                    return
         finally:
             ended.set()
         if self._compiler.error:
@@ -160,7 +203,7 @@ class Solving:
 
     def _no_value(self, notes: ProgramNotes) -> ModelError:
         for reader, x in notes.variables.items():
-            if reader.low != reader.high:
+            if reader.low != reader.high or reader.real_low != reader.real_high:
                 name = self._host.name_at(record_of(self._model, x).position)
                 return refusal(
                     notes.term,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import signal
 import sys
 import threading
@@ -21,6 +22,7 @@ SIGNAL_LATENCY = 0.02  # seconds; a signal does not interrupt a wait on every sy
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     started = time.monotonic()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would only spin
     gc.disable()  # a run makes few cycles, and a collection could hold the GIL past a deadline
     flags, report = parse_flags(arguments), Report()
     signals: list[int] = []

@@ -6,12 +6,34 @@ import argparse
 from collections.abc import Callable, Sequence
 
 from metas import __version__
+from metas.solvers.tolerances import Tolerances
 
+DEFAULTS = Tolerances()
 STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-r", "-s", "-t", "-v"]
 # As the solver configuration lists them: flag, description, type, default.
 EXTRA_FLAGS = [
     ("--check", "Check each solution against the constraints before printing it", "bool", "false"),
-    ("--plugin", "A Python file that defines combinators or statistics", "string", ""),
+    ("--plugin", "A Python file with combinators, strategies, solvers or functions", "string", ""),
+    ("--strategy", "How solvers cooperate: eager, lazy, heuristic or a plug-in's", "string", ""),
+    ("--explain-routing", "Print which solvers get which constraints", "bool", "false"),
+    (
+        "--tolerance",
+        "By how much a solution may miss a constraint on floats, relatively",
+        "float",
+        str(DEFAULTS.feasibility),
+    ),
+    (
+        "--gap",
+        "By how much a float optimum may miss the best, relatively",
+        "float",
+        str(DEFAULTS.gap),
+    ),
+    (
+        "--precision",
+        "The narrowest range of a float that is still split, relatively",
+        "float",
+        str(DEFAULTS.precision),
+    ),
 ]
 
 
@@ -27,6 +49,11 @@ class Flags(argparse.Namespace):
     verbose: bool
     check: bool
     plugin: list[str]
+    strategy: str | None
+    explain_routing: bool
+    tolerance: float
+    gap: float
+    precision: float
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -36,6 +63,12 @@ def _at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return number
+
+
+def _share(text: str) -> float:
+    if not 0 < float(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
+    return float(text)
 
 
 def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
@@ -55,5 +88,9 @@ def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
     descriptions = {name: description for name, description, *_ in EXTRA_FLAGS}
     flag("--check", action=switch, help=descriptions["--check"])
     flag("--plugin", action="append", default=[], metavar="FILE.py", help=descriptions["--plugin"])
+    flag("--strategy", metavar="NAME", help=descriptions["--strategy"])
+    flag("--explain-routing", action=switch, help=descriptions["--explain-routing"])
+    for name, default in zip(("--tolerance", "--gap", "--precision"), DEFAULTS, strict=True):
+        flag(name, type=_share, default=default, metavar="X", help=descriptions[name])
     flag("--version", action="version", version=f"metas {__version__}")
     return parser.parse_args(arguments, Flags())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from metas.fzn_backend.reader.items import Output
 from metas.solvers.kernel.language import Array
@@ -11,7 +11,7 @@ from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import BOOL, FLOAT, SET, VARIABLE, IntSet, Model
 from metas.solvers.views import Var
 
-Show = Callable[[Iterator[int]], str]  # takes the values that it needs
+Show = Callable[[Iterator[int], Sequence[float]], str]  # takes the values that it needs
 
 
 class SolutionFormat:
@@ -20,11 +20,14 @@ class SolutionFormat:
     def __init__(self, model: Model, outputs: Array[Output]) -> None:
         self._model = model
         self.views: list[Var] = []
+        self.reals: list[int] = []
         self._lines = [self._line(output) for output in outputs]
 
-    def text(self, values: list[int]) -> str:
+    def text(self, values: list[int], reals: Sequence[float]) -> str:
         remaining = iter(values)
-        return "".join([f"{start}{show(remaining)}{end}" for start, show, end in self._lines])
+        return "".join(
+            [f"{start}{show(remaining, reals)}{end}" for start, show, end in self._lines]
+        )
 
     def _line(self, output: Output) -> tuple[str, Show, str]:
         name, shape = to_text(output.name), output.shape
@@ -39,25 +42,26 @@ class SolutionFormat:
     def _show(self, declared: int, given: int, items: list[int]) -> Show:
         if declared & SET:
             sets = [self._show_set(self._model.sets[number]) for number in items]
-            return lambda values: ", ".join([show(values) for show in sets])
+            return lambda values, reals: ", ".join([show(values, reals) for show in sets])
         if declared & FLOAT:
-            return lambda values: ", ".join(repr(self._model.reals[number].low) for number in items)
+            self.reals += items
+            return lambda values, reals: ", ".join([repr(reals[number] + 0.0) for number in items])
         word = ("false", "true").__getitem__ if declared & BOOL else str
         if not given & VARIABLE:
-            return lambda values: ", ".join(map(word, items))
+            return lambda values, reals: ", ".join(map(word, items))
         self.views += items
         count = len(items)
-        return lambda values: ", ".join(map(word, itertools.islice(values, count)))
+        return lambda values, reals: ", ".join(map(word, itertools.islice(values, count)))
 
     def _show_set(self, of: IntSet) -> Show:
         spans = [range(span.low, span.high + 1) for span in of.ranges]
         if not of.members and len(spans) == 1:
-            return lambda values: f"{spans[0].start}..{spans[0].stop - 1}"
+            return lambda values, reals: f"{spans[0].start}..{spans[0].stop - 1}"
         universe = [*itertools.chain(*spans)]
         if not of.members:
-            return lambda values: _braced(universe)
+            return lambda values, reals: _braced(universe)
         self.views += to_list(of.members)
-        return lambda values: _braced([element for element in universe if next(values)])
+        return lambda values, reals: _braced([element for element in universe if next(values)])
 
 
 def _braced(elements: list[int]) -> str:
@@ -67,7 +71,7 @@ def _braced(elements: list[int]) -> str:
 
 
 def statistics_text(statistics: Mapping[str, float]) -> str:
-    lines = [f"%%%mzn-stat: {name}={round(value, 6)}\n" for name, value in statistics.items()]
+    lines = [f"%%%mzn-stat: {name}={value}\n" for name, value in statistics.items()]
     return "".join(lines) + "%%%mzn-stat-end\n"
 
 

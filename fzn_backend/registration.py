@@ -46,7 +46,7 @@ def configuration() -> dict[str, object]:
         "version": __version__,
         "executable": solver_executable(),
         "mznlib": str(Path(mznlib.__file__).absolute().parent),
-        "tags": ["cp", "int", "set", "restart"],
+        "tags": ["cp", "int", "float", "set", "restart"],
         "stdFlags": STANDARD_FLAGS,
         "extraFlags": EXTRA_FLAGS,
     }

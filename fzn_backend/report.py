@@ -14,6 +14,7 @@ STDOUT, STDERR = 1, 2
 SEPARATOR = "----------\n"
 COMPLETE = "==========\n"
 UNSATISFIABLE = "=====UNSATISFIABLE=====\n"
+UNBOUNDED = "=====UNBOUNDED=====\n"
 UNKNOWN = "=====UNKNOWN=====\n"
 
 

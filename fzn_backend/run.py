@@ -15,10 +15,11 @@ from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.output import SolutionFormat, comment_text, statistics_text
 from metas.fzn_backend.reader.flatzinc import FlatZinc, read_flatzinc
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.report import COMPLETE, SEPARATOR, UNKNOWN, UNSATISFIABLE, Report
+from metas.fzn_backend.report import COMPLETE, SEPARATOR, UNBOUNDED, UNKNOWN, UNSATISFIABLE, Report
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.kernel.cache import load_kernel
 from metas.solvers.model import SATISFY
+from metas.solvers.tolerances import Tolerances
 
 
 class Run:
@@ -27,11 +28,12 @@ class Run:
         self._solving: Solving | None = None
         self._search_started = 0.0
         self._solutions = 0
-        self._objective: int | None = None
+        self._objective: float | None = None
         self._is_complete = False
         report.last_words = self._last_words
 
     def execute(self) -> None:
+        sys.stdout = sys.stderr  # what a plug-in prints must not pass for a solution
         source = Source.from_path(self._flags.file)
         load_kernel()
         try:
@@ -49,9 +51,8 @@ class Run:
         host = Host(report.warn, lambda text: report.write(comment_text(text)), source.word_at)
         if not self._flags.plugin:
             return host
-        from metas.annotations.plugins import load_plugins
+        from metas.annotations.loading import load_plugins
 
-        sys.stdout = sys.stderr  # what a plug-in prints must not pass for a solution
         return load_plugins(self._flags.plugin, host)
 
     def _solve(self, flatzinc: FlatZinc) -> None:
@@ -67,8 +68,18 @@ class Run:
         shows_each = not optimises or flags.all_solutions or flags.intermediate or limit > 0
 
         form = SolutionFormat(model, flatzinc.outputs)
-        solving = Solving(flatzinc.heap, model, solve, form.views, self._host(flatzinc.source))
-        solving.prepare(Wishes(limit != 1, flags.free_search, flags.seed, flags.check))
+        solving = Solving(flatzinc.heap, model, solve, self._host(flatzinc.source))
+        tolerances = Tolerances(flags.tolerance, flags.gap, flags.precision)
+        wishes = Wishes(
+            limit != 1,
+            flags.free_search,
+            flags.seed,
+            flags.check,
+            tolerances,
+            flags.strategy,
+            flags.explain_routing,
+        )
+        solving.prepare(wishes, form.views, form.reals)
         self._solving, self._search_started = solving, time.monotonic()
         self._log(f"posted {len(solving.store.propagators) - 1} propagators")
 
@@ -77,18 +88,20 @@ class Run:
         for _ in solving.solutions():
             if check:
                 check()
-            values = read_values()
+            values = read_values(), solving.real_values() if form.reals else []
             if solving.may_repeat:
                 fingerprint = hashlib.blake2b(repr(values).encode(), digest_size=16).digest()
                 if fingerprint in seen:
                     continue
                 seen.add(fingerprint)
-            self._note_solution(solving, lambda v=values: form.text(v) + SEPARATOR, shows_each)  # type: ignore[misc]
+            self._note_solution(solving, lambda v=values: form.text(*v) + SEPARATOR, shows_each)  # type: ignore[misc]
             if self._solutions == limit:
                 return
         self._is_complete = solving.is_complete
-        if solving.store.gave_up:
-            self._report.warn("an unbounded integer outgrew 64 bits, so the search proves nothing")
+        if solving.store.gave_up and not solving.is_unbounded:
+            self._report.warn(
+                "the search proves nothing: a number outgrew its range, or a box was left undecided"
+            )
 
     def _note_solution(self, solving: Solving, text: Callable[[], str], shows_each: bool) -> None:
         with self._report.exclusively():
@@ -104,12 +117,14 @@ class Run:
     def _checker(self, solving: Solving) -> Callable[[], None]:
         from metas.solvers.checking import Checker
 
-        checker = Checker(self._flatzinc.model)
+        checker = Checker(self._flatzinc.model, self._flags.tolerance)
         read_values = solving.reader(checker.views)
-        return lambda: checker.check(read_values())
+        return lambda: checker.check(read_values(), solving.real_values())
 
     def _last_words(self) -> str:
-        if self._is_complete:
+        if self._solving and self._solving.is_unbounded:
+            status = UNBOUNDED
+        elif self._is_complete:
             status = COMPLETE if self._solutions else UNSATISFIABLE
         else:
             status = "" if self._solutions else UNKNOWN
@@ -118,11 +133,11 @@ class Run:
     def _statistics(self) -> dict[str, float]:
         now = time.monotonic()
         if not self._solving:
-            return {"initTime": now - self._started, "solveTime": 0.0}
+            return {"initTime": round(now - self._started, 6), "solveTime": 0.0}
         search, store = self._solving.search, self._solving.store
         statistics: dict[str, float] = {
-            "initTime": self._search_started - self._started,
-            "solveTime": now - self._search_started,
+            "initTime": round(self._search_started - self._started, 6),
+            "solveTime": round(now - self._search_started, 6),
             "solutions": self._solutions,
             "variables": len(store.domains) - 1,
             "propagators": len(store.propagators) - 1,
@@ -132,6 +147,8 @@ class Run:
             "restarts": search.restarts,
             "peakDepth": search.peak_depth,
         }
+        if self._solving.mixed:
+            statistics |= self._solving.mixed.statistics
         if self._objective is not None:
             statistics["objective"] = self._objective
         with contextlib.suppress(ImportError):  # Windows has no `resource`

@@ -1,4 +1,4 @@
-% Search combinators for metas. Models call the functions; only metas_* names reach FlatZinc.
+% Search combinators and strategies. Models call the functions; only metas_* names reach FlatZinc.
 % No bare identifier is declared, so a model's own `int: nodes` or `var bool: prune` never clashes.
 
 %% Statistics and search variables
@@ -9,6 +9,7 @@ predicate metas_stat(string: name, var int: v);
 predicate metas_search_int(var int: v);
 predicate metas_search_float(var float: v);
 predicate metas_int_probe(string: what, var int: x, var int: v);
+predicate metas_float_probe(string: what, var float: x, var float: v);
 predicate metas_luby(var int: k, var int: v);
 
 function var int: statistic(string: name) :: promise_total =
@@ -31,6 +32,10 @@ function var int: metas_now(string: what, var int: x) :: promise_total =
 function var int: cur_lb(var int: x) = metas_now("lb", x);
 function var int: cur_ub(var int: x) = metas_now("ub", x);
 function var int: cur_size(var int: x) = metas_now("size", x);
+function var float: metas_now(string: what, var float: x) :: promise_total =
+  let { var float: v; constraint metas_float_probe(what, x, v) } in v;
+function var float: cur_lb(var float: x) = metas_now("lb", x);
+function var float: cur_ub(var float: x) = metas_now("ub", x);
 
 function var int: metas_luby_term(var int: k) :: promise_total =
   let { var int: v; constraint metas_luby(k, v) } in v;
@@ -136,6 +141,11 @@ function ann: bab(var int: obj, ann: s) =
   let { var int: best = search_int() } in
   with(best, cur_ub(obj) + 1, post(obj < best, and([s, label_rest(), assign(best, obj)])));
 
+function ann: bab(var float: obj, ann: s) =
+  let { var float: best = search_float() } in
+  with(best, cur_ub(obj), post(obj <= best,
+    and([s, label_rest(), assign(best, obj - 1e-6 * (1 + abs(cur_lb(obj))))])));
+
 function ann: restart_bab(var int: obj, ann: s) =
   let { var int: best = search_int() } in
   with(best, cur_ub(obj) + 1,
@@ -158,3 +168,60 @@ function ann: lns(array[$E] of var int: xs, int: percent, int: effort, ann: s) =
     for(k, 1, 20, or([and([keep(xs, percent), limit(failures() < effort, s)]), prune()])),
     and([assign(m, m * 1.1), prune()])
   ])));
+
+%% Cooperation
+
+annotation metas_solver(string: name);
+annotation metas_strategy(string: base, array[int] of ann: clauses);
+annotation metas_order(array[int] of ann: variables);
+annotation metas_step(array[int] of ann: actions);
+annotation metas_select(array[int] of ann: groups, array[int] of ann: actions);
+annotation metas_group(string: name, ann: pattern);
+annotation metas_tell(array[int] of string: groups);  % none: the whole pool
+annotation metas_project(array[int] of string: solvers, array[int] of ann: variables);  % none: all
+annotation metas_convert(string: source, string: target, array[int] of ann: rules);
+annotation metas_rule(ann: pattern, array[int] of ann: templates);
+annotation metas_rel(string: name, array[int] of ann: arguments);
+annotation metas_wild;
+annotation metas_pvar(string: name);
+annotation metas_int(var int: x);
+annotation metas_float(var float: x);
+annotation metas_bool(var bool: x);
+
+function ann: solver(string: name) = metas_solver(name);
+
+function ann: strategy(string: name, array[int] of ann: clauses) = metas_strategy(name, clauses);
+function ann: strategy(string: name) = strategy(name, []);
+function ann: eager(array[int] of ann: clauses) = strategy("eager", clauses);
+function ann: lazy(array[int] of ann: clauses) = strategy("lazy", clauses);
+function ann: heuristic(array[int] of ann: clauses) = strategy("heuristic", clauses);
+function ann: eager() = eager([]);
+function ann: lazy() = lazy([]);
+function ann: heuristic() = heuristic([]);
+
+function ann: term(var bool: x) = metas_bool(x);
+function ann: term(var int: x) = metas_int(x);
+function ann: term(var float: x) = metas_float(x);
+function ann: projection_order(array[$E] of var int: xs) = metas_order([term(x) | x in xs]);
+function ann: projection_order(array[$E] of var float: xs) = metas_order([term(x) | x in xs]);
+function ann: projection_order(array[int] of ann: terms) = metas_order(terms);
+
+function ann: step(array[int] of ann: actions) = metas_step(actions);
+function ann: select(array[int] of ann: groups, array[int] of ann: actions) =
+  metas_select(groups, actions);
+function ann: group(string: name, ann: pattern) = metas_group(name, pattern);
+function ann: tell_all() = metas_tell([]);
+function ann: tell_all(string: name) = metas_tell([name]);
+function ann: project_all() = metas_project([], []);
+function ann: project_one(string: name) = metas_project([name], []);
+function ann: project_one(string: name, array[$E] of var int: xs) =
+  metas_project([name], [term(x) | x in xs]);
+function ann: project_one(string: name, array[$E] of var float: xs) =
+  metas_project([name], [term(x) | x in xs]);
+
+function ann: convert(string: source, string: target, array[int] of ann: rules) =
+  metas_convert(source, target, rules);
+function ann: rule(ann: pattern, array[int] of ann: templates) = metas_rule(pattern, templates);
+function ann: rel(string: name, array[int] of ann: arguments) = metas_rel(name, arguments);
+function ann: wild() = metas_wild;
+function ann: pvar(string: name) = metas_pvar(name);

@@ -13,6 +13,7 @@ BOOL, INT, SET, FLOAT, ANNOTATION, ARRAY, VARIABLE = (1 << flag for flag in rang
 # What a model says about a variable, beside BOOL.
 INTRODUCED, DEFINED = 1 << 7, 1 << 8
 SHADOW = 1 << 9  # it belongs to the search, not to the problem
+CLAMPED = 1 << 10  # it was declared with a bound too large to hold
 
 # The strength of propagation that a constraint asks for.
 DEFAULT_STRENGTH, VALUE_STRENGTH, BOUNDS_STRENGTH, DOMAIN_STRENGTH = range(4)
@@ -70,6 +71,8 @@ class Constraint(Struct):
     predicate: int
     arguments: Array[Value]
     strength: int
+    route: Node  # the string in `solver(...)`, if any
+    is_elsewhere: bool  # the finite-domain solver does not post it
     defines: int  # the scalar of the variable that it is said to define, or zero
     position: int  # in the model's text
 

@@ -5,6 +5,7 @@ from metas.annotations.combinators import (  # noqa: F401
     base_search,
     commit,
     engines,
+    float_search,
     ifthenelse,
     keep,
     portfolio,

@@ -183,6 +183,7 @@ def _build(compiler: Compiler, search: Argument, has_queue: bool) -> Engine:
     this.start, this.exit, this.resume = _start, _exit, _resume
     this.outer_frontier, this.scope = new_cell(compiler.store, 0), new_cell(compiler.store, 0)
     if has_queue:
+        compiler.has_queue = True
         this.queue = queue = new(compiler.memory, NodeQueue)
         queue.engine, queue.branch, queue.defer = this, _branch, _defer
     return this

@@ -5,7 +5,14 @@ from __future__ import annotations
 from metas.annotations.compiler import Compiler, builds
 from metas.annotations.expressions import Expression
 from metas.annotations.instructions import Program, evaluate
-from metas.annotations.protocol import Combinator, Search, incumbent_value, random_below, succeed
+from metas.annotations.protocol import (
+    Combinator,
+    Search,
+    incumbent_value,
+    random_below,
+    settle,
+    succeed,
+)
 from metas.annotations.terms import Argument
 from metas.solvers.fd.domains import contains
 from metas.solvers.fd.narrowing import fix
@@ -30,6 +37,7 @@ def _enter(search: Search, this: Keep) -> None:
                 if contains(store, x, value):
                     fix(store, x, value, GIVEN)
                     propagate(store)
+        settle(search)
     succeed(search, this)
 
 

@@ -9,11 +9,10 @@ from __future__ import annotations
 from metas.annotations.compiler import Compiler, builds
 from metas.annotations.expressions import Expression
 from metas.annotations.instructions import Instruction, run_steps
-from metas.annotations.protocol import Combinator, Search, send_enter
+from metas.annotations.protocol import Combinator, Search, send_enter, settle
 from metas.annotations.terms import Argument, IntVar
 from metas.solvers.fd.domains import is_fixed, lb, ub
 from metas.solvers.fd.narrowing import fail, set_true
-from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, schedule, subscribe
 from metas.solvers.fd.store import (
     GIVEN,
@@ -79,7 +78,7 @@ def _enforce(store: Store, this: Posted, instance: Instance) -> bool:
     was_low, this.result.low = this.result.low, 1
     for place in range(len(this.steps) - 1, -1, -1):
         step = this.steps[place]
-        if step.low > step.high:
+        if step.low > step.high or step.real_low > step.real_high:
             fail(store, this.cause)
         elif step.narrow and not store.failed:
             step.narrow(this.search, step, this.cause)
@@ -128,12 +127,14 @@ def _add_instance(store: Store, this: Posted) -> None:
 def _enter(search: Search, this: Post) -> None:
     store, posted = search.store, this.posted
     if not store.failed:
+        mark = len(store.trail)
         set_true(store, this.literal, GIVEN)
         if posted:
             run_steps(search, posted.inputs)
             if not _is_current(struct_at(Instance, read(store, posted.latest))):
                 _add_instance(store, posted)
-        propagate(store)
+        if len(store.trail) != mark:
+            settle(search)
     send_enter(search, this.child)
 
 
@@ -146,6 +147,7 @@ def _new_posted(compiler: Compiler, expression: Expression) -> Posted:
         push(compiler.memory, this.inputs if step in expression.inputs else this.steps, step)
     for reader in expression.variables:
         subscribe(store, this, reader.x, ON_BOUNDS)
+    compiler.posted.append(this)
     return this
 
 

@@ -64,11 +64,12 @@ from metas.fzn_backend.reader.scanner import (
 from metas.solvers.kernel.arithmetic import MAX_VALUE, bound_product, is_infinite
 from metas.solvers.kernel.intrinsics import END, struct_at
 from metas.solvers.kernel.language import Array, Byte, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import append, copy_of, copy_struct, new_array, pop
+from metas.solvers.kernel.memory import append, copy_of, copy_struct, new_array, null, pop
 from metas.solvers.model import (
     ANNOTATION,
     ARRAY,
     BOOL,
+    CLAMPED,
     DEFAULT_STRENGTH,
     DEFINED,
     FLOAT,
@@ -95,14 +96,15 @@ MAX_FRESH_ELEMENTS = 1 << 26  # of an array of variables that is declared withou
 NOT_AN_ARRAY, UNKNOWN_LENGTH = -1, -2
 
 # The annotations that the reader obeys.
-NO_ROLE, OUTPUT_VAR, OUTPUT_ARRAY, IS_INTRODUCED, IS_DEFINED, DEFINES = range(6)
-ASKS_VALUE, ASKS_BOUNDS, ASKS_DOMAIN = range(6, 9)
+NO_ROLE, OUTPUT_VAR, OUTPUT_ARRAY, IS_INTRODUCED, IS_DEFINED, DEFINES, ROUTE = range(7)
+ASKS_VALUE, ASKS_BOUNDS, ASKS_DOMAIN = range(7, 10)
 ROLES = {
     "output_var": OUTPUT_VAR,
     "output_array": OUTPUT_ARRAY,
     "var_is_introduced": IS_INTRODUCED,
     "is_defined_var": IS_DEFINED,
     "defines_var": DEFINES,
+    "metas_solver": ROUTE,
     "value_propagation": ASKS_VALUE,
     "bounds": ASKS_BOUNDS,
     "bounds_propagation": ASKS_BOUNDS,
@@ -125,6 +127,7 @@ class Annotations(Struct):
     shape: Array[Range]
     strength: int
     defines: int
+    route: Node
 
 
 class Type(Struct):
@@ -228,7 +231,7 @@ def _children(value: Value) -> Array[Value]:
 def _read_annotations(reader: Reader) -> Annotations:
     found = reader.annotations
     found.flags, found.is_output, found.shape = 0, False, found.shape[:0]
-    found.strength, found.defines = DEFAULT_STRENGTH, 0
+    found.strength, found.defines, found.route = DEFAULT_STRENGTH, 0, null(Node)
     while accept(reader, COLONS):
         role, position = reader.symbol.role if reader.token == NAME else NO_ROLE, reader.start
         read_term(reader, role == OUTPUT_ARRAY)
@@ -239,6 +242,8 @@ def _read_annotations(reader: Reader) -> Annotations:
             found.flags |= INTRODUCED if role == IS_INTRODUCED else DEFINED
         elif role == DEFINES and term.type & VARIABLE:
             found.defines = term.scalar
+        elif role == ROUTE and term.type == ANNOTATION:
+            found.route = struct_at(Node, term.scalar)
         elif role >= ASKS_VALUE:
             found.strength = VALUE_STRENGTH + role - ASKS_VALUE
         elif role == OUTPUT_ARRAY and reader.fault == NO_FAULT:
@@ -331,6 +336,7 @@ def _new_variable(reader: Reader, position: int) -> int:
         if low > MAX_VALUE or high < -MAX_VALUE:
             reject(reader, NUMBER_TOO_LARGE, reader.item_start)
         set_variable_bounds(variable, low, high)
+        variable.flags |= CLAMPED if is_infinite(low) or is_infinite(high) else 0
         variable.ranges = ranges[: len(ranges) if len(ranges) > 1 else 0]
     return x
 
@@ -428,6 +434,7 @@ def _read_constraint(reader: Reader) -> None:
     reader.values.length = 0
     annotations = _read_annotations(reader)
     item.position, item.strength, item.defines = position, annotations.strength, annotations.defines
+    item.route = annotations.route
 
 
 @kernel

@@ -8,6 +8,7 @@ from metas.solvers.fd.narrowing import fail
 from metas.solvers.fd.representation import restrict
 from metas.solvers.fd.store import GIVEN, new_variable
 from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Memory, new, new_array
 from metas.solvers.model import SHADOW, VARIABLE, Model, Value
@@ -38,6 +39,7 @@ ALIAS_RULES = {
 
 # Between variables whose values are this small, no chain of offsets can outgrow a view.
 SMALL = MAX_OFFSET // 2
+WIDE_SPAN = 10**6
 
 
 class Aliases(Struct):
@@ -142,11 +144,9 @@ def create_variables(call: Call, aliases: Aliases) -> None:
 
 
 @kernel
-def lacks_bounds(model: Model) -> bool:
+def has_wide_domain(model: Model) -> bool:
     for variable in model.variables:
-        if not variable.flags & SHADOW and (
-            is_infinite(variable.low) or is_infinite(variable.high)
-        ):
+        if not variable.flags & SHADOW and wide(variable.high) - variable.low >= WIDE_SPAN:
             return True
     return False
 

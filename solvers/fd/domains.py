@@ -263,3 +263,9 @@ def first_common_value(store: Store, x: Var, y: Var) -> int:
     while value != END and not (contains(store, x, value) and contains(store, y, value)):
         value = max(next_value(store, x, value - 1), next_value(store, y, value - 1))
     return value
+
+
+@kernel
+def read_values(store: Store, views: Array[Var], found: Array[int]) -> None:
+    for i in range(len(views)):
+        found[i] = lb(store, views[i])

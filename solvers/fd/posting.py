@@ -66,29 +66,27 @@ def post_model(heap: Heap, model: Model) -> Call:
     item = model.constraints[refused]
     name, handler = to_text(model.predicates[item.predicate].name), handlers[item.predicate]
     if not handler.parameters:
-        raise ModelError(_unknown(name, len(item.arguments)), item.position)
+        raise ModelError(unknown_constraint(name, len(item.arguments)), item.position)
     reason = REASONS.get(call.refusal) or _mismatch(item, handler)
     raise ModelError(f"cannot post {name}: {reason}", item.position)
 
 
-def _unknown(name: str, arity: int) -> str:
+def unknown_constraint(name: str, arity: int) -> str:
     arities = sorted(known_arity for known, known_arity in BUILTINS if known == name)
     if arities:
         return f"{name} takes {' or '.join(map(str, arities))} arguments, not {arity}"
-    if "float" in name:
-        return f"floats are not supported yet, and the model uses {name}"
-    return f"unknown constraint {name}"
+    return f"unknown constraint {name}: no solver accepts it"
 
 
 def _mismatch(item: Constraint, handler: Handler) -> str:
     pairs = enumerate(zip(item.arguments, handler.parameters, strict=True), 1)
-    place, (argument, parameter) = next(pair for pair in pairs if not _fits(*pair[1]))
+    place, (argument, parameter) = next(pair for pair in pairs if not fits(*pair[1]))
     hint = ", not a float" if argument.type & FLOAT else ""
     return f"argument {place} must be of type {describe(parameter)}{hint}"
 
 
 @inline
-def _fits(argument: Value, parameter: int) -> bool:
+def fits(argument: Value, parameter: int) -> bool:
     return not argument.type & ~parameter and argument.type & ARRAY == parameter & ARRAY
 
 
@@ -98,13 +96,13 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
     constraints, store = call.model.constraints, call.store
     aliases = new_aliases(call.scratch, call.model)
     for place in range(len(constraints)):
-        if constraints[place].predicate == WITHDRAWN:
+        if constraints[place].predicate == WITHDRAWN or constraints[place].is_elsewhere:
             continue
         arguments, handler = constraints[place].arguments, handlers[constraints[place].predicate]
         if not handler.post:
             return place
         for i in range(len(arguments)):
-            if not _fits(arguments[i], handler.parameters[i]):
+            if not fits(arguments[i], handler.parameters[i]):
                 call.refusal = WRONG_TYPE
                 return place
         if handler.alias_rule != NO_ALIAS:
@@ -113,7 +111,7 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
 
     for place in range(len(constraints)):
         item = constraints[place]
-        if store.failed or item.predicate == WITHDRAWN:
+        if store.failed or item.predicate == WITHDRAWN or item.is_elsewhere:
             continue
         handler = handlers[item.predicate]
         call.arguments, call.strength = item.arguments, item.strength

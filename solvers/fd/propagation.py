@@ -20,13 +20,14 @@ from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_into, copy_struct
 
 STEPS_BETWEEN_CHORES = 1 << 10
+CRAWL = 1 << 10  # chores in one propagation; help is sought then, and each time they double
 TRAIL_SLACK = 1 << 20  # changes since the checkpoint that are not worth compacting
 
 
 @kernel
 def propagate(store: Store) -> bool:
     """Run to the fixpoint. False if that fails, or if a stop was requested."""
-    delivered = 0
+    delivered = chores = 0
     while not store.failed:
         if delivered < len(store.events):
             copy_struct(Event, store.event, store.events[delivered])  # the vector may move
@@ -39,7 +40,8 @@ def propagate(store: Store) -> bool:
             _run(store, _dequeue(store))
         store.steps_to_chores -= 1
         if store.steps_to_chores < 0:
-            _do_chores(store, delivered)
+            chores += 1
+            _do_chores(store, delivered, chores)
             delivered = 0
     _abandon(store)
     return False
@@ -85,13 +87,17 @@ def _run(store: Store, this: Propagator) -> None:
 
 
 @kernel
-def _do_chores(store: Store, delivered: int) -> None:
+def _do_chores(store: Store, delivered: int, chores_in_this_run: int) -> None:
     """Keep a long propagation stoppable, and its memory bounded."""
     store.steps_to_chores = STEPS_BETWEEN_CHORES
     copy_into(store.events[:], store.events[delivered:])
     store.events.length -= delivered
     if len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block):
         compact_trail(store)
+    store.chores += 1
+    is_crawling = chores_in_this_run >= CRAWL and not without_lowest_bit(chores_in_this_run)
+    if store.ask_for_help and (is_crawling or store.chores == store.chores_to_help):
+        store.ask_for_help(is_crawling)
     fence()
     if store.stop_requested:
         fail(store, GIVEN)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from metas.solvers.fd.call import Call
 from metas.solvers.fd.store import Store
-from metas.solvers.model import ARRAY, BOOL, INT, SET, VARIABLE
+from metas.solvers.model import ARRAY, BOOL, FLOAT, INT, SET, VARIABLE
 
 Poster = Callable[[Store, Call], None]
 
@@ -68,5 +68,8 @@ def connective(name: str, *parameters: int) -> Callable[[Poster], Poster]:
 
 def describe(flags: int) -> str:
     """A type in FlatZinc's words."""
-    base = "int" if flags & INT else "bool" if flags & BOOL else "set of int"
+    base = (
+        "int" if flags & (INT | SET) and not flags & FLOAT else "bool" if flags & BOOL else "float"
+    )
+    base = "set of " * bool(flags & SET) + base
     return "array of " * bool(flags & ARRAY) + "var " * bool(flags & VARIABLE) + base

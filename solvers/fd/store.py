@@ -151,6 +151,9 @@ class Store(Struct):
     counts_failures: bool
     propagations: int
     steps_to_chores: int
+    chores: int  # so far; a measure of all the work done
+    chores_to_help: int
+    ask_for_help: Callable[[bool], None]  # if any; told whether one propagation is crawling
     scratch: Array[int]
 
 

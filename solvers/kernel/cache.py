@@ -15,7 +15,7 @@ from metas.solvers.errors import MetasError
 from metas.solvers.kernel.language import run_on
 from metas.solvers.kernel.machine import Machine, processor
 
-PACKAGES = ("metas.solvers", "metas.annotations", "metas.fzn_backend")
+PACKAGES = ("metas.solvers", "metas.meta", "metas.annotations", "metas.fzn_backend")
 _CHECKSUM_BYTES = 16
 
 

@@ -17,11 +17,11 @@ import numba
 from llvmlite import ir
 from numba.core.datamodel import default_manager
 
-from metas.solvers.kernel import instructions, lowering  # noqa: F401  (they register themselves)
+from metas.solvers.kernel import instructions, libm, lowering  # noqa: F401  (they register themselves)
 from metas.solvers.kernel.language import Definitions, signature_of, symbol_of
 from metas.solvers.kernel.machine import target_machine
 
-C_LIBRARY = {"memcpy", "memmove", "memset", "pow", "log"}
+C_LIBRARY = {"memcpy", "memmove", "memset", *(function.__name__ for function in libm.FUNCTIONS)}
 
 # numba guards even a loop over a tuple with an exception, which it reports after taking the GIL.
 NEVER_RAISES = """

@@ -13,7 +13,7 @@ from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import signature as signature_of
 from numba.extending import lower_builtin
 
-from metas.solvers.kernel import intrinsics
+from metas.solvers.kernel import intrinsics, libm
 from metas.solvers.kernel.language import element_codec
 from metas.solvers.kernel.lowering import (
     I64,
@@ -108,9 +108,29 @@ _simple(intrinsics.copy_bytes, types.void, [INT, INT, INT], _copy_bytes)
 _simple(intrinsics.fence, types.void, [], _fence)
 
 
+REAL, DOUBLE = types.float64, ir.DoubleType()
+_simple(intrinsics.bits_of, INT, [REAL], lambda builder, number: builder.bitcast(number, I64))
+_simple(intrinsics.float_of, REAL, [INT], lambda builder, bits: builder.bitcast(bits, DOUBLE))
+
+
+def _from_c_library(name: str) -> Instruction:
+    def call(builder: Any, *operands: Any) -> Any:
+        kind = ir.FunctionType(DOUBLE, [DOUBLE] * len(operands))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+    return call
+
+
+for _operation in libm.FUNCTIONS:
+    _operands = [REAL] * (2 if _operation is libm.pow else 1)
+    _simple(_operation, REAL, _operands, _from_c_library(_operation.__name__))
+
+
 def _named(kind: Any) -> type:
     """The element type that a name stands for."""
-    return kind.struct if isinstance(kind, StructClass) else int
+    if isinstance(kind, StructClass):
+        return kind.struct
+    return float if getattr(kind, "typing_key", int) is float else int
 
 
 @define(intrinsics.address_of, StructType)

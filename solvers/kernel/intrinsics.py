@@ -94,6 +94,14 @@ def narrow(value: Wide) -> int:
     return value
 
 
+def bits_of(number: float) -> int:
+    return ctypes.c_int64.from_buffer(ctypes.c_double(number)).value
+
+
+def float_of(bits: int) -> float:
+    return ctypes.c_double.from_buffer(ctypes.c_int64(bits)).value
+
+
 def address_of(data: Struct | Array[Any]) -> int:
     return data.address
 
@@ -103,7 +111,7 @@ def struct_at(struct: type[S], address: int) -> S:
 
 
 def array_at(element: Callable[..., T], address: int, length: int) -> Array[T]:
-    """`element` is `int` or a struct."""
+    """`element` is `int`, `float` or a struct."""
     assert length >= 0
     return Array(element_codec(element), address, length)
 

@@ -119,7 +119,7 @@ def test_a_missing_file_is_named():
 
 def test_the_checker_rejects_a_wrong_solution():
     flatzinc = read("var 1..3: x; var {1,3}: y; constraint int_lt(x, y); solve satisfy;")
-    checker = Checker(flatzinc.model)
+    checker = Checker(flatzinc.model, 0)
     checker.check([0, 1, 3])
     for values, reason in ([0, 3, 3], "breaks this int_lt"), ([0, 1, 2], "outside"):
         with pytest.raises(ModelError, match=reason):

@@ -33,8 +33,10 @@ def solve(text, limit=None, host=None, seed=0, **wishes):
     flatzinc = read(text)
     views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
     host = host or Host(print, print, flatzinc.source.word_at)
-    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, views, host)
-    solving.prepare(Wishes(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **wishes}))
+    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    solving.prepare(
+        Wishes(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **wishes}), views
+    )
     read_values, found = solving.reader(views), []
     for _ in solving.solutions():
         found.append(tuple(read_values()))

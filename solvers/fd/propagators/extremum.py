@@ -47,7 +47,7 @@ def _propagate_maximum(store: Store, this: Maximum) -> int:
 
 
 @kernel
-def _post_maximum(call: Call, xs: Array[Var], result: Var) -> None:
+def post_maximum(call: Call, xs: Array[Var], result: Var) -> None:
     if not len(xs):
         fail(call.store, GIVEN)
     this = new_propagator(call.store, Maximum, _propagate_maximum, LINEAR if len(xs) > 2 else CHEAP)
@@ -100,26 +100,26 @@ def _post_arg_maximum(call: Call, xs: Array[Var]) -> None:
 @kernel
 def _post_int_max(store: Store, call: Call) -> None:
     xs = array_of(store.memory, (var_at(call, 0), var_at(call, 1)))
-    _post_maximum(call, xs, var_at(call, 2))
+    post_maximum(call, xs, var_at(call, 2))
 
 
 @constraint("int_min", VAR_INT, VAR_INT, VAR_INT)
 @kernel
 def _post_int_min(store: Store, call: Call) -> None:
     xs = array_of(store.memory, (negated(var_at(call, 0)), negated(var_at(call, 1))))
-    _post_maximum(call, xs, negated(var_at(call, 2)))
+    post_maximum(call, xs, negated(var_at(call, 2)))
 
 
 @constraint("array_int_maximum", VAR_INT, VAR_INTS)
 @kernel
 def _post_array_int_maximum(store: Store, call: Call) -> None:
-    _post_maximum(call, vars_at(call, 1), var_at(call, 0))
+    post_maximum(call, vars_at(call, 1), var_at(call, 0))
 
 
 @constraint("array_int_minimum", VAR_INT, VAR_INTS)
 @kernel
 def _post_array_int_minimum(store: Store, call: Call) -> None:
-    _post_maximum(call, negations(store, vars_at(call, 1)), negated(var_at(call, 0)))
+    post_maximum(call, negations(store, vars_at(call, 1)), negated(var_at(call, 0)))
 
 
 @constraint("metas_arg_max", VAR_INTS, PAR_INT, VAR_INT)

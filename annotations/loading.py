@@ -1,0 +1,41 @@
+"""Takes what a plug-in file defines."""
+
+from __future__ import annotations
+
+import os
+import runpy
+from collections.abc import Iterable, Sequence
+
+from metas.annotations import plugins
+from metas.annotations.compiler import Host
+from metas.meta.guests import solver_factory
+from metas.meta.strategies import Strategy
+from metas.solvers.errors import MetasError, blamed_on
+
+
+def load_plugins(paths: Sequence[str], host: Host) -> Host:
+    for path in paths:
+        if not os.path.isfile(path):
+            raise MetasError(f"cannot read the plug-in {path}: there is no such file")
+        with blamed_on(f"the plug-in {path}"):
+            host = with_plugins(runpy.run_path(path, run_name="metas_plugin").values(), host)
+    return host
+
+
+def with_plugins(things: Iterable[object], host: Host) -> Host:
+    """The decorated functions and the named subclasses among `things`."""
+    builders, collectors = dict(host.builders), dict(host.collectors)
+    strategies, solvers = dict(host.strategies), [*host.solvers]
+    for thing in things:
+        if factory := solver_factory(thing):
+            solvers.append(factory)
+        elif isinstance(thing, type) and hasattr(thing, "name"):
+            if issubclass(thing, plugins.Combinator):
+                builders[thing.name] = plugins.builder_of(thing)
+            elif issubclass(thing, plugins.Statistic):
+                collectors[thing.name] = plugins.collector_of(thing)
+            elif issubclass(thing, Strategy):
+                strategies[thing.name] = thing
+    return host._replace(
+        builders=builders, collectors=collectors, strategies=strategies, solvers=solvers
+    )

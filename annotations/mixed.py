@@ -1,0 +1,104 @@
+"""The part of a run that only a mixed model needs. Importing it brings NumPy and HiGHS."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Mapping, Sequence
+
+import numpy as np
+
+from metas.annotations.compiler import Compiler, Host
+from metas.annotations.configurations import Configurations
+from metas.annotations.plan import Wishes, has_search, is_programmed, strategy_of
+from metas.annotations.terms import SolveItem, Term, Text, term
+from metas.meta.cooperation import Cooperation, Setting
+from metas.solvers.fd.domains import lb
+from metas.solvers.interval.reals import number_at, ordinal_of
+from metas.solvers.kernel.memory import Heap
+from metas.solvers.model import SATISFY, Model
+from metas.solvers.tolerances import scale_of
+from metas.solvers.views import Var
+
+DEFAULT_STRATEGY = term("metas_strategy", Text("heuristic"), [])
+
+np.seterr(all="ignore")  # infinite bounds are everywhere, and every result is checked
+
+
+class MixedRun:
+    def __init__(
+        self,
+        heap: Heap,
+        model: Model,
+        solve: SolveItem,
+        host: Host,
+        wishes: Wishes,
+        may_go_whole: bool,
+    ) -> None:
+        self._solve, self._host, self._wishes = solve, host, wishes
+        self.cooperation = cooperation = Cooperation(heap, model, host.solvers, host.name_at)
+        self.call = cooperation.call
+        self._enumerates = wishes.enumerates and solve.goal == SATISFY
+        is_steered = self._enumerates or has_search(solve) or strategy_of(solve, wishes)
+        self.goes_whole = may_go_whole and not is_steered and cooperation.is_linear
+        if not self.goes_whole:
+            cooperation.post_intervals()
+        if wishes.explains_routing and may_go_whole:
+            whole = ["The model is linear, so HiGHS takes it whole."] * self.goes_whole
+            host.comment("\n".join([*cooperation.routing.explanation(), *whole]))
+
+    def join(self, compiler: Compiler, strategy: Term | None) -> None:
+        """Before the search is compiled."""
+        self._compiler, self._search = compiler, compiler.search
+        compiler.cooperation = self.cooperation
+        self._configurations = Configurations(compiler, strategy or DEFAULT_STRATEGY)
+        builders = {
+            **compiler.host.builders,
+            "metas_cooperate": lambda _: self._configurations.leaf(compiler),
+        }
+        compiler.host = compiler.host._replace(builders=builders)
+        compiler.completion = term("metas_cooperate")
+
+    def start(self, printed: list[Var], printed_reals: Sequence[int]) -> None:
+        """Once the store is sealed."""
+        cooperation, is_exact = self.cooperation, is_programmed(self._solve, self._host)
+        printed = printed + [cooperation.variables.real_views[number] for number in printed_reals]
+        objective = None if self._solve.goal == SATISFY else self._search.objective
+        cooperation.settle_on(
+            Setting(
+                objective,
+                printed if self._enumerates else None,
+                self._wishes.tolerances,
+                not is_exact,
+            )
+        )
+        if not self.goes_whole:
+            self._configurations.start(cooperation)
+
+    def solve_whole(self) -> Generator[None, None, bool]:
+        solutions = self.cooperation.solve_whole()
+        while True:
+            try:
+                next(solutions)
+            except StopIteration as end:
+                return bool(end.value)
+            self._search.objective_limit = lb(self.call.store, self._search.objective) - 1
+            self._tighten_limit()
+            yield
+
+    def note_solution(self) -> bool:
+        """Tells whether the objective is unbounded."""
+        point = self.cooperation.variables.box()[0]
+        self._search.is_exhaustive &= self.cooperation.witnesses.note_solution(point)
+        self._tighten_limit()
+        return self.cooperation.is_unbounded()
+
+    def _tighten_limit(self) -> None:
+        objective = self.cooperation.objective
+        if objective and self.cooperation.variables.is_real[objective.column]:
+            value = number_at(lb(self.call.store, self._search.objective))
+            limit = ordinal_of(value - self._wishes.tolerances.gap * scale_of(value))
+            self._search.objective_limit = min(self._search.objective_limit, limit)
+
+    @property
+    def statistics(self) -> Mapping[str, int]:
+        meta = getattr(self._configurations, "meta", None)
+        return meta.counts if meta else {}

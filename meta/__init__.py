@@ -1,0 +1,1 @@
+"""Meta-S: solvers cooperate through a pool of constraints, under a strategy."""

@@ -1,0 +1,1 @@
+"""The interval solver. Its propagators run in the same kernel store as the finite-domain ones."""

@@ -1,0 +1,192 @@
+"""Interval Newton for a square system of equations (Hansen and Sengupta, 1981).
+
+It works on the primitives as they are. Preconditioning by the inverse of the Jacobian's midpoint
+eliminates the auxiliary variables, which is as good as rebuilding the expressions.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from metas.solvers.fd.backoff import Optional, record_run, sits_out
+from metas.solvers.fd.narrowing import fail
+from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, subscribe_all
+from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, Store
+from metas.solvers.interval.curves import Shape
+from metas.solvers.interval.hc4 import RealTerm
+from metas.solvers.interval.intervals import (
+    Interval,
+    factor_within,
+    interval_product,
+    interval_sum,
+    opposite,
+    outward,
+    scaled,
+)
+from metas.solvers.interval.reals import narrow_real, range_of, real_range
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
+from metas.solvers.kernel.memory import new_array
+from metas.solvers.views import Var
+
+PARAMETER = -1  # the column of an integer, or of a real that is fixed at the root
+
+
+class Entry(Struct):
+    low: float
+    high: float
+
+
+class Occurrence(RealTerm):
+    column: int
+
+
+class Equation(Struct):
+    """A sum of terms equals the total; or, of terms (x, z), z = f(x); or of (x, y, z), z = x * y."""
+
+    terms: Array[Occurrence]
+    total: float
+    shape: Shape
+    is_product: bool
+
+
+class Newton(Optional):
+    xs: Array[Var]
+    equations: Array[Equation]
+    centre: Array[float]
+    jacobian: Array[Entry]  # row by row, each with the residual at the centre as its last column
+    elimination: Array[float]  # its midpoint beside the identity, which becomes the inverse
+
+
+@inline
+def _entry(this: Newton, row: int, column: int) -> Entry:
+    return this.jacobian[row * (len(this.xs) + 1) + column]
+
+
+@inline
+def _add(this: Newton, row: int, column: int, value: Interval) -> None:
+    if column != PARAMETER:
+        entry = _entry(this, row, column)
+        entry.low, entry.high = interval_sum((entry.low, entry.high), value)
+
+
+@inline
+def _whole(store: Store, term: Occurrence) -> Interval:
+    return range_of(store, term.x, term.is_real)
+
+
+@inline
+def _central(store: Store, this: Newton, term: Occurrence) -> Interval:
+    if term.column == PARAMETER:
+        return _whole(store, term)
+    return this.centre[term.column], this.centre[term.column]
+
+
+@kernel
+def _linearise(store: Store, this: Newton, row: int) -> None:
+    equation, residual = this.equations[row], len(this.xs)
+    terms, shape = equation.terms, equation.shape
+    if shape:
+        _add(this, row, terms[0].column, shape.slope(shape, _whole(store, terms[0])))
+        _add(this, row, residual, shape.image(shape, _central(store, this, terms[0])))
+    elif equation.is_product:
+        _add(this, row, terms[0].column, _whole(store, terms[1]))
+        _add(this, row, terms[1].column, _whole(store, terms[0]))
+        x, y = _central(store, this, terms[0]), _central(store, this, terms[1])
+        _add(this, row, residual, interval_product(x, y))
+    _add(this, row, residual, outward(-equation.total, -equation.total))
+    for term in terms:
+        if term.factor:
+            _add(this, row, term.column, (term.factor, term.factor))
+            _add(this, row, residual, scaled(_central(store, this, term), term.factor))
+
+
+@kernel
+def _invert_midpoint(this: Newton) -> bool:
+    """Gauss-Jordan. Any matrix would be sound, so rounding does not matter here."""
+    order, table = len(this.xs), this.elimination
+    width = 2 * order
+    for row in range(order):
+        for column in range(order):
+            entry = _entry(this, row, column)
+            table[row * width + column] = entry.low / 2 + entry.high / 2
+            table[row * width + order + column] = 1.0 if row == column else 0.0
+    for step in range(order):
+        best = step
+        for row in range(step, order):
+            if abs(table[row * width + step]) > abs(table[best * width + step]):
+                best = row
+        pivot = table[best * width + step]
+        if not 0 < abs(pivot) < inf:
+            return False
+        for column in range(width):
+            swapped = table[best * width + column]
+            table[best * width + column] = table[step * width + column]
+            table[step * width + column] = swapped / pivot
+        for row in range(order):
+            factor = table[row * width + step]
+            if row != step and factor:
+                for column in range(width):
+                    table[row * width + column] -= factor * table[step * width + column]
+    return True
+
+
+@kernel
+def _preconditioned(this: Newton, row: int, column: int) -> Interval:
+    order, total = len(this.xs), (0.0, 0.0)
+    for k in range(order):
+        entry = _entry(this, k, column)
+        if entry.low or entry.high:
+            weight = this.elimination[(2 * row + 1) * order + k]
+            total = interval_sum(total, scaled((entry.low, entry.high), weight))
+    return total
+
+
+@inline
+def _step_of(store: Store, this: Newton, column: int) -> Interval:
+    return interval_sum(
+        real_range(store, this.xs[column]), (-this.centre[column], -this.centre[column])
+    )
+
+
+@kernel
+def _propagate(store: Store, this: Newton) -> int:
+    order, mark = len(this.xs), len(store.trail)
+    for column in range(order):
+        low, high = real_range(store, this.xs[column])
+        if high - low == inf:
+            return AT_FIXPOINT
+        this.centre[column] = min(max(low / 2 + high / 2, low), high)
+    if sits_out(this):
+        return AT_FIXPOINT
+    for entry in this.jacobian:
+        entry.low = entry.high = 0.0
+    for row in range(order):
+        _linearise(store, this, row)
+    for row in range(order if _invert_midpoint(this) else 0):
+        rest = _preconditioned(this, row, order)
+        for column in range(order):
+            if column != row:
+                slope = _preconditioned(this, row, column)
+                rest = interval_sum(rest, interval_product(slope, _step_of(store, this, column)))
+        step = factor_within(
+            _step_of(store, this, row), _preconditioned(this, row, row), opposite(rest)
+        )
+        if step[0] > step[1]:
+            fail(store, this.cause)
+            break
+        narrow_real(
+            store,
+            this.xs[row],
+            interval_sum(step, (this.centre[row], this.centre[row])),
+            this.cause,
+        )
+    return record_run(store, this, len(store.trail) != mark)
+
+
+@kernel
+def post_newton(store: Store, xs: Array[Var], equations: Array[Equation]) -> None:
+    this, order = new_propagator(store, Newton, _propagate, COSTLY), len(xs)
+    this.xs, this.equations, this.centre = xs, equations, new_array(store.memory, float, order)
+    this.jacobian = new_array(store.memory, Entry, order * (order + 1))
+    this.elimination = new_array(store.memory, float, 2 * order * order)
+    subscribe_all(store, this, xs, ON_BOUNDS)
