@@ -19,6 +19,7 @@ from metas.meta.strategies import MAX_IDLE_RESTARTS
 from metas.solvers.errors import MetasError
 from metas.solvers.fd.narrowing import fail
 from metas.solvers.fd.store import GIVEN, new_cell, read, write
+from metas.solvers.protocol import Constraint
 from metas.solvers.views import ZERO
 
 NO_BRANCH = -1
@@ -43,6 +44,10 @@ class Configurations:
         cooperation.witnesses.recheck = self._compiler.posted
         self._saved.append(root)
         self._search.cooperate = self._compiler.guarded(self._propagate)
+
+    def final_constraints(self) -> list[Constraint]:
+        """At a solution."""
+        return self._saved[read(self._store, self._number)].final_constraints()
 
     def _current(self) -> Configuration:
         return self._saved[read(self._store, self._number)].thawed()
@@ -91,7 +96,7 @@ class Configurations:
             ending = strategies.run(self.meta, configuration, may_split=True)
             if ending == Ending.SPLIT and len(configuration.parked) == 1:
                 configuration.take_branch(True)
-            elif ending == Ending.SOLVED and not configuration.is_at_point:
+            elif ending == Ending.SOLVED and not configuration.point:
                 break
             elif ending == Ending.SOLVED and configuration.delayed:
                 constraint, target = configuration.delayed[0]

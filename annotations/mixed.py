@@ -8,7 +8,7 @@ import numpy as np
 
 from metas.annotations.compiler import Compiler, Host
 from metas.annotations.configurations import Configurations
-from metas.annotations.plan import Wishes, has_search, is_programmed, strategy_of
+from metas.annotations.plan import Wishes, is_programmed, is_steered, strategy_of
 from metas.annotations.terms import SolveItem, Term, Text, term
 from metas.meta.cooperation import Cooperation, Setting
 from metas.solvers.fd.domains import lb
@@ -37,8 +37,8 @@ class MixedRun:
         self.cooperation = cooperation = Cooperation(heap, model, host.solvers, host.name_at)
         self.call = cooperation.call
         self._enumerates = wishes.enumerates and solve.goal == SATISFY
-        is_steered = self._enumerates or has_search(solve) or strategy_of(solve, wishes)
-        self.goes_whole = may_go_whole and not is_steered and cooperation.is_linear
+        needs_loop = self._enumerates or is_steered(solve, host) or strategy_of(solve, wishes)
+        self.goes_whole = may_go_whole and not needs_loop and cooperation.is_linear
         if not self.goes_whole:
             cooperation.post_intervals()
         if wishes.explains_routing and may_go_whole:
@@ -49,10 +49,10 @@ class MixedRun:
         """Before the search is compiled."""
         self._compiler, self._search = compiler, compiler.search
         compiler.cooperation = self.cooperation
-        self._configurations = Configurations(compiler, strategy or DEFAULT_STRATEGY)
+        self.configurations = Configurations(compiler, strategy or DEFAULT_STRATEGY)
         builders = {
             **compiler.host.builders,
-            "metas_cooperate": lambda _: self._configurations.leaf(compiler),
+            "metas_cooperate": lambda _: self.configurations.leaf(compiler),
         }
         compiler.host = compiler.host._replace(builders=builders)
         compiler.completion = term("metas_cooperate")
@@ -71,7 +71,7 @@ class MixedRun:
             )
         )
         if not self.goes_whole:
-            self._configurations.start(cooperation)
+            self.configurations.start(cooperation)
 
     def solve_whole(self) -> Generator[None, None, bool]:
         solutions = self.cooperation.solve_whole()
@@ -100,5 +100,5 @@ class MixedRun:
 
     @property
     def statistics(self) -> Mapping[str, int]:
-        meta = getattr(self._configurations, "meta", None)
+        meta = getattr(self.configurations, "meta", None)
         return meta.counts if meta else {}

@@ -172,10 +172,11 @@ def _without_float_search(argument: Argument) -> Argument:
     return Term("seq_search", parts, argument.position)  # type: ignore[arg-type]
 
 
-def has_search(solve: SolveItem) -> bool:
-    """Whether an annotation says something about the search that metas would follow."""
-    terms = solve.annotations if solve.goal == SATISFY else _without_float_search(solve.annotations)
-    return any(name not in (*SILENT, "seq_search") for name in _names_in(terms))
+def is_steered(solve: SolveItem, host: Host) -> bool:
+    """Whether the annotations can change the answer: an optimum is the same however it is found."""
+    if solve.goal != SATISFY:
+        return is_programmed(solve, host)
+    return any(name not in SILENT for name in _names_in(solve.annotations))
 
 
 def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
@@ -183,6 +184,8 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     annotations: Any = solve.annotations
     if solve.goal != SATISFY and not is_exact:  # the optimum is the same, and halving is far slower
         annotations = _without_float_search(annotations)
+    if compiler.cooperation and wishes.is_free and not is_exact:
+        annotations = []
     terms = [a for a in annotations if isinstance(a, Term) and a.name not in SILENT]
     restart = next((t for t in terms if t.name in RESTARTS), None)
     relaxation = next((t for t in terms if t.name == "relax_and_reconstruct"), None)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -106,8 +107,47 @@ def combinators(folder: Path) -> None:
             )
 
 
+HIGHS_ALONE = """
+import sys, highspy
+highs = highspy.Highs()
+highs.setOptionValue("output_flag", False)
+highs.setOptionValue("threads", 1)
+highs.readModel(sys.argv[1])
+highs.run()
+print(f"%%%mzn-stat: objective={highs.getObjectiveValue()}")
+"""
+
+
+def linear_programs(folder: Path) -> None:
+    """Random covering programs, written both as FlatZinc and in the LP format."""
+    rng = random.Random(0)
+    for size in (300, 3000):
+        rows = [
+            {j: rng.randint(1, 99) / 10 for j in rng.sample(range(size), 12)} for _ in range(size)
+        ]
+        costs = {j: rng.randint(10, 99) / 10 for j in range(size)}
+        flat = [f"var 0.0..100.0: x{j};" for j in costs] + ["var float: cost :: output_var;"]
+        for row in rows:
+            names = ",".join(f"x{j}" for j in row)
+            flat.append(f"constraint float_lin_le({[-a for a in row.values()]},[{names}],-10.0);")
+        names = ",".join(f"x{j}" for j in costs)
+        flat.append(f"constraint float_lin_eq({[*costs.values(), -1.0]},[{names},cost],0.0);")
+        (folder / "a.fzn").write_text("\n".join([*flat, "solve minimize cost;"]))
+        cost, *sums = (" + ".join(f"{a} x{j}" for j, a in row.items()) for row in (costs, *rows))
+        lines = ["min", cost, "st", *(f"{s} >= 10" for s in sums), "bounds"]
+        (folder / "a.lp").write_text("\n".join([*lines, *(f"x{j} <= 100" for j in costs), "end"]))
+        ours, highs = best_of(
+            3, [METAS, "-s", folder / "a.fzn"], [sys.executable, "-c", HIGHS_ALONE, folder / "a.lp"]
+        )
+        assert abs(ours.statistic("objective") / highs.statistic("objective") - 1) < 1e-6
+        print(
+            f"{size} by {size} LP: {ours.seconds:.2f} s, {ours.seconds / highs.seconds:.2f} x HiGHS alone"
+        )
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (start_up, loading, stopping, building, combinators)}
+    measures = start_up, loading, stopping, building, combinators, linear_programs
+    parts = {part.__name__: part for part in measures}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     for name in parser.parse_args().only or parts:

@@ -64,7 +64,7 @@ class Configuration:
         self.is_strong = False
         self.disjunctions: list[Disjunction] = []  # for the strategy to keep
         self.parked: Sequence[Sequence[Constraint]] = ()  # the branches that are still to be taken
-        self.is_at_point = False
+        self.point: Point | None = None
         self._stores: dict[str, Any] = {}
 
     def frozen(self) -> Configuration:
@@ -92,7 +92,8 @@ class Configuration:
         """Put a constraint in the pool, for each solver but its source that can use it."""
         if constraint is CONTRADICTION or constraint is UNDECIDED:
             raise Leave(Ending.FAILED if constraint is CONTRADICTION else Ending.ABANDONED)
-        self.is_at_point |= isinstance(constraint, Point)
+        if isinstance(constraint, Point):
+            self.point = constraint
         is_used = False
         for target, solver in self._meta.solvers.items():
             if target != source:
@@ -170,9 +171,13 @@ class Configuration:
         for name in self._meta.solvers:
             self.project_one(name)
 
+    def final_constraints(self) -> list[Constraint]:
+        """The result of a solved configuration: the value of each unknown, as `=(x, value)`."""
+        return [*self.point.arguments[1:]] if self.point else []  # the first is the constant zero
+
     def split(self, disjunction: Disjunction) -> NoReturn:
         """Leave the loop, to go on in one clone per branch."""
-        self.parked = [*disjunction.branches[:]]
+        self.parked = [*disjunction.branches]
         raise Leave(Ending.SPLIT if self.parked else Ending.FAILED)
 
     def suspend(self) -> NoReturn:

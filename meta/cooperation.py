@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -128,7 +128,9 @@ class Cooperation:
         )
         self.witnesses = Witnesses(variables, self._rows, self._nonlinear, demands)
         is_decision = np.zeros(len(variables.is_real), bool)
-        for x, declared in zip(variables.int_views, self._model.variables, strict=True):
+        views: list[Var] = [*variables.int_views, *variables.real_views]
+        records: list[Any] = [*self._model.variables, *self._model.reals]
+        for x, declared in zip(views, records, strict=True):
             is_decision[variable_of(x)] |= not declared.flags & (INTRODUCED | DEFINED)
         is_decision[indices_of(order)] = True
         for name, guest in self._guests.items():
@@ -137,10 +139,19 @@ class Cooperation:
             LINEAR_SOLVER: LinearSolver(variables, self.objective, is_decision, self._root),
             FD: FiniteDomainSolver(variables, is_decision),
             **self._guests,
-            INTERVAL: IntervalSolver(variables, self._nonlinear, self.witnesses),
+            INTERVAL: IntervalSolver(
+                variables, self._nonlinear, self.witnesses, self._sources(is_decision)
+            ),
         }
         meta = MetaSolver(solvers, strategy, AllUnknowns(variables, order))
         return meta, Configuration(meta, self.routing.entries).frozen()
+
+    def _sources(self, is_decision: Any) -> list[int]:
+        operands = {x for primitive in self._nonlinear for x in primitive.operands}
+        auxiliary = {x for x in operands if not is_decision[x]}
+        equations = (row for row in self._rows if row.low == row.high)
+        near = {x for row in equations if not auxiliary.isdisjoint(row.terms) for x in row.terms}
+        return sorted(x for x in operands | near if is_decision[x] and self.variables.is_real[x])
 
     def is_unbounded(self) -> bool:
         """Judged from the current solution."""

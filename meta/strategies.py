@@ -53,18 +53,18 @@ class Lazy(Strategy):
     name = "lazy"
 
     def add_disjunction(self, configuration: Configuration, disjunction: Disjunction) -> None:
-        configuration.disjunctions.append(Disjunction(disjunction.branches[:]))
+        configuration.disjunctions.append(Disjunction([*disjunction.branches]))
 
 
 class Heuristic(Strategy):
-    """Fail first: splits on the disjunction with the fewest branches, and drops the others."""
+    """Fail first: splits on the disjunction of least size, and drops the others."""
 
     name = "heuristic"
 
     def finish(self, configuration: Configuration) -> None:
         offered, configuration.disjunctions = configuration.disjunctions, []
         if offered:
-            configuration.split(min(offered, key=lambda disjunction: len(disjunction.branches)))
+            configuration.split(min(offered, key=lambda disjunction: disjunction.size))
 
 
 GENERIC_STRATEGIES: dict[str, type[Strategy]] = {

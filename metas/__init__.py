@@ -5,13 +5,34 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from metas.annotations.plugins import Combinator, Node, Statistic, Status, Variable
+    from metas.meta.configuration import Configuration
+    from metas.meta.strategies import Eager, Heuristic, Lazy, Strategy
+    from metas.problem import Problem
+    from metas.solvers.errors import MetasError
+    from metas.solvers.functions.solver import function
+    from metas.solvers.protocol import Bounds, Constraint, Disjunction, Solver, Told, Unknown
 
 __version__ = "0.1.0"
-__all__ = ["Combinator", "Node", "Statistic", "Status", "Variable"]
+__all__ = [
+    "Bounds", "Combinator", "Configuration", "Constraint", "Disjunction", "Eager", "Heuristic",
+    "Lazy", "MetasError", "Node", "Problem", "Solver", "Statistic", "Status", "Strategy", "Told",
+    "Unknown", "Variable", "function",
+]  # fmt: skip
+
+_HOMES = (
+    "solvers.errors",
+    "solvers.protocol",
+    "solvers.functions.solver",
+    "meta.strategies",
+    "annotations.plugins",
+    "problem",
+)
 
 
 def __getattr__(name: str) -> object:
     """Lazily, because every run of the solver imports this module."""
-    if name not in __all__:
-        raise AttributeError(f"module 'metas' has no attribute {name!r}")
-    return getattr(import_module("metas.annotations.plugins"), name)
+    homes = (vars(import_module(f"metas.{home}")) for home in _HOMES if name in __all__)
+    for names in homes:
+        if name in names:
+            return names[name]
+    raise AttributeError(f"module 'metas' has no attribute {name!r}")

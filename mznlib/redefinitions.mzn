@@ -24,5 +24,21 @@ predicate set_le_imp(var set of int: x, var set of int: y, var bool: r);
 predicate set_lt_imp(var set of int: x, var set of int: y, var bool: r);
 predicate set_subset_imp(var set of int: x, var set of int: y, var bool: r);
 predicate set_superset_imp(var set of int: x, var set of int: y, var bool: r);
+predicate float_eq_imp(var float: a, var float: b, var bool: r);
+predicate float_ne_imp(var float: a, var float: b, var bool: r);
+predicate float_le_imp(var float: a, var float: b, var bool: r);
+predicate float_lt_imp(var float: a, var float: b, var bool: r);
+predicate float_lin_eq_imp(
+  array[int] of float: as, array[int] of var float: bs, float: c, var bool: r
+);
+predicate float_lin_ne_imp(
+  array[int] of float: as, array[int] of var float: bs, float: c, var bool: r
+);
+predicate float_lin_le_imp(
+  array[int] of float: as, array[int] of var float: bs, float: c, var bool: r
+);
+predicate float_lin_lt_imp(
+  array[int] of float: as, array[int] of var float: bs, float: c, var bool: r
+);
 
 predicate array_bool_xor_reif(array[int] of var bool: as, var bool: r);

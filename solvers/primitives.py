@@ -138,7 +138,8 @@ class Relaxation(Constraint):
 
     def __init__(self, matrix: Matrix, operands: Indices) -> None:
         super().__init__("relaxation")
-        self.matrix, self.operands = matrix, operands
+        self.matrix = matrix
+        self.operands = operands  # tighter bounds on these would give tighter rows
 
 
 class Suggestion(Constraint):

@@ -101,6 +101,11 @@ class Disjunction:
     def __init__(self, branches: Sequence[Sequence[Constraint]]) -> None:
         self.branches = branches
 
+    @property
+    def size(self) -> int:
+        """How many alternatives it stands for."""
+        return len(self.branches)
+
 
 CONTRADICTION = Constraint("false")  # as a projection: the store has no solution
 UNDECIDED = Constraint("undecided")  # as a projection: the solver gives up, and proves nothing

@@ -61,6 +61,7 @@ def post_model(heap: Heap, model: Model) -> Call:
     scratch = Heap()
     call.store, call.model, call.scratch = new_store(heap.memory), model, scratch.memory
     refused = _post_all(call, handlers)
+    call.scratch = heap.memory  # for whatever is posted later
     if refused == ALL_POSTED:
         return call
     item = model.constraints[refused]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from metas.solvers.protocol import Bounds, Constraint, Disjunction, Span, Told, 
 from metas.solvers.variables import Variables, as_array, indices_of
 from metas.solvers.views import view_of
 
-MAX_LISTED_SIZE = 16  # a wider domain is cut in three
+MAX_LISTED_SIZE = 16  # a wider domain is halved
 MAX_OFFERS = 32  # disjunctions in one strong projection, beside the most promising one
 
 
@@ -32,22 +33,22 @@ class Restriction(Constraint):
         self.x, self.low, self.high = x, low, high
 
 
-class Choices(Sequence[Sequence[Constraint]]):
-    """The branches for one variable, the nearest to a suggested value first."""
+class Choices(Disjunction):
+    """The values of one variable, the nearest to a suggested one first. They are listed on first
+    use, which must come while the store is as it was projected."""
 
     def __init__(self, store: Store, x: Unknown, count: int, suggested: float) -> None:
         self._store, self._x, self._count, self._suggested = store, x, count, suggested
-        self._spans: list[tuple[int, int]] = []
 
-    def __len__(self) -> int:
+    @property
+    def size(self) -> int:
         return self._count
 
-    def __getitem__(self, place: Any) -> Any:
-        """The first use must come while the store is as it was projected."""
-        self._spans = self._spans or self._listed()
-        return [[Restriction(self._x, *span)] for span in self._spans][place]
+    @cached_property
+    def branches(self) -> list[list[Constraint]]:  # type: ignore[override]
+        return [[Restriction(self._x, *span)] for span in self._spans()]
 
-    def _listed(self) -> list[tuple[int, int]]:
+    def _spans(self) -> list[tuple[int, int]]:
         store, x = self._store, view_of(self._x.index)
         low, high = lb(store, x), ub(store, x)
         wanted = round(self._suggested) if math.isfinite(self._suggested) else None
@@ -56,11 +57,19 @@ class Choices(Sequence[Sequence[Constraint]]):
                 values(store, x), key=lambda v: 0 if wanted is None else abs(v - wanted)
             )
             return [(value, value) for value in listed]
-        if wanted is None:
-            wanted = 0 if is_infinite(low) or is_infinite(high) else (low + high) // 2
-        wanted = max(low, -MAX_VALUE, min(wanted, high, MAX_VALUE))
-        parts = (wanted, wanted), (low, wanted - 1), (wanted + 1, high)
-        return [(first, last) for first, last in parts if first <= last]
+        if not is_infinite(low) and not is_infinite(high):
+            halves = [(low, middle := (low + high) // 2), (middle + 1, high)]
+            return halves if wanted is None or wanted <= middle else halves[::-1]
+        centre = max(low, -MAX_VALUE, min(wanted or 0, high, MAX_VALUE))
+        first, last = (
+            max(low, -MAX_VALUE, centre - abs(centre) - 1),
+            min(high, MAX_VALUE, centre + abs(centre) + 1),
+        )
+        return [
+            span
+            for span in ((first, last), (low, first - 1), (last + 1, high))
+            if span[0] <= span[1]
+        ]
 
 
 @kernel
@@ -110,4 +119,4 @@ class FiniteDomainSolver(KernelSolver):
             places = np.append(places[:MAX_OFFERS], places[np.argmin(sizes[places])])
         for index, count in zip(indices[places].tolist(), sizes[places].tolist(), strict=True):
             suggested = math.nan if self._suggested is None else float(self._suggested[index])
-            yield Disjunction(Choices(variables.store, variables[index], count, suggested))
+            yield Choices(variables.store, variables[index], count, suggested)

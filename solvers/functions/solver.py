@@ -13,13 +13,6 @@ SAME_REAL = 1e-9  # a real this narrow, relative to its size, counts as fixed
 
 
 class Function:
-    """Decorates a Python function, so that a model can call it as a predicate of the same name.
-
-    With as many arguments as the function has, the function says whether the predicate holds.
-    With one more, that one is the function's result; a result of None or NaN means that there is
-    no solution. Integers and Booleans arrive as `int`, and arrays as lists.
-    """
-
     def __init__(self, body: Callable[..., Any]) -> None:
         self.body, self.name = body, body.__name__
         self.arity = len(inspect.signature(body).parameters)
@@ -105,3 +98,13 @@ class FunctionSolver(Solver):
 
 def _is_fixed(x: Unknown, span: Span) -> bool:
     return span.high - span.low <= (0 if x.is_integer else 4 * SAME_REAL * abs(span.low)) < math.inf
+
+
+def function(body: Callable[..., Any]) -> Function:
+    """Lets a model call `body` as a predicate of the same name.
+
+    With as many arguments as the function has, the function says whether the predicate holds.
+    With one more, that one is the function's result; a result of None or NaN means that there is
+    no solution. Integers and Booleans arrive as `int`, and arrays as lists.
+    """
+    return Function(body)

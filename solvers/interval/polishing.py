@@ -63,6 +63,14 @@ class Polisher:
         answer = self._program.minimise(self._objective)
         return self._program.minimise(None) if answer.outcome == Outcome.UNBOUNDED else answer
 
+    def lacks_room(self, low: Floats, high: Floats) -> bool:
+        """Whether the rows alone have no solution that keeps the strict ones' margins."""
+        matrix = self._rows.in_force(low, high)
+        if not np.isfinite(matrix.high[self._margins > 0]).any():
+            return False
+        self._program.load(matrix._replace(high=matrix.high - self._margins), low, high)
+        return self._program.minimise(None).outcome == Outcome.INFEASIBLE
+
     def polish(self, point: Floats, low: Floats, high: Floats, is_thorough: bool) -> Floats | None:
         """The best point on the way at which the nonlinear primitives hold.
 
@@ -84,7 +92,7 @@ class Polisher:
             if following is None:
                 break
             moves, point = (following - point)[operands], following
-            if self._is_feasible(point):
+            if self.is_feasible(point):
                 has_stalled = (
                     best is not None and self._gain(best, point) < self._tolerances.gap / 100
                 )
@@ -114,7 +122,7 @@ class Polisher:
             answer = self._program.minimise(None, proves=False)
         return answer.point
 
-    def _is_feasible(self, point: Floats) -> bool:
+    def is_feasible(self, point: Floats) -> bool:
         listed, tolerance = point.tolist(), self._tolerances.feasibility / 10
         return all(
             abs(value_at(primitive, listed) - listed[primitive.z])

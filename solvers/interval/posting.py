@@ -30,15 +30,17 @@ def post_primitives(heap: Heap, variables: Variables, primitives: Sequence[Primi
             post_real_product(store, *map(view_of, (*primitive.operands, primitive.z)))
         elif isinstance(primitive, Curve):
             post_curve(
-                store, _shape(heap, primitive), *map(view_of, (*primitive.operands, primitive.z))
+                store,
+                new_shape(heap, primitive.shape, primitive.parameter),
+                *map(view_of, (*primitive.operands, primitive.z)),
             )
     _post_newton_if_square(heap, variables, primitives)
 
 
-def _shape(heap: Heap, curve: Curve) -> Shape:
+def new_shape(heap: Heap, name: str, parameter: float) -> Shape:
     shape = new(heap.memory, Shape)
-    shape.parameter = float(curve.parameter)
-    for field, function in SHAPES[curve.shape].items():
+    shape.parameter = float(parameter)
+    for field, function in SHAPES[name].items():
         setattr(shape, field, function)
     return shape
 
@@ -93,7 +95,7 @@ def _post_newton_if_square(
         if isinstance(primitive, Row):
             equation.total = float(primitive.low)
         elif isinstance(primitive, Curve):
-            equation.shape = _shape(heap, primitive)
+            equation.shape = new_shape(heap, primitive.shape, primitive.parameter)
     post_newton(variables.store, heap.ints([*map(view_of, open_reals)]), system)
 
 

@@ -17,6 +17,7 @@ CUTS_PER_PRIMITIVE = 4
 SAFETY = 1e-12  # of the magnitudes in a cut
 MAX_SLOPE = 1e9  # steeper cuts, and cuts through values larger than this squared, only do harm
 ROOT_STEPS = 6
+CONVEX = ("even_power", "exp", "cosh")
 
 
 class Graph(NamedTuple):
@@ -88,7 +89,12 @@ def enclosure(
         cuts = [*_mccormick(primitive, low, high)]
     else:
         x = primitive.operands[0]
-        cuts = [*_strips(primitive, low[x], high[x], near)]
+        is_kinked = is_absolute(primitive)
+        cuts = (
+            _triangle(primitive, low[x], high[x])
+            if is_kinked
+            else [*_strips(primitive, low[x], high[x], near)]
+        )
     return cuts + [_no_cut(primitive)] * (CUTS_PER_PRIMITIVE - len(cuts))
 
 
@@ -105,15 +111,21 @@ def _mccormick(product: Product, low: Sequence[float], high: Sequence[float]) ->
             yield _cut(product, (b, a), -math.inf, -a * b + SAFETY * abs(a * b))
 
 
+def _triangle(absolute: Curve, low: float, high: float) -> list[Cut]:
+    sides = [
+        _cut(absolute, [1.0], 0.0, 0.0 if low >= 0 else math.inf),
+        _cut(absolute, [-1.0], 0.0, 0.0 if high <= 0 else math.inf),
+    ]
+    if not (low < 0 < high and high - low < MAX_SLOPE):
+        return sides
+    slope, height = (high + low) / (high - low), -2 * low * high / (high - low)
+    return [*sides, _cut(absolute, [slope], -math.inf, height + SAFETY * (high - low))]
+
+
 def _bends(curve: Curve, low: float, high: float) -> list[float] | None:
     """Where the curve changes between convex and concave; None if it does too often or jumps."""
     if curve.shape not in ("wave", "tan"):
-        return (
-            [0.0]
-            if low < 0 < high
-            and (curve.shape not in ("exp", "cosh", "even_power") or is_absolute(curve))
-            else []
-        )
+        return [0.0] if low < 0 < high and curve.shape not in CONVEX else []
     if high - low > 2 * math.pi or max(-low, high) > 1e3:
         return None
     first = math.ceil((low + curve.parameter) / math.pi)
@@ -129,7 +141,7 @@ def _strips(curve: Curve, low: float, high: float, near: float) -> Iterator[Cut]
     """For each of a few slopes, the strip between the least and greatest f(x) - slope * x."""
     graph, parameter = GRAPHS[curve.shape], curve.parameter
     if not math.isfinite(high - low):
-        if curve.shape in ("even_power", "exp", "cosh"):  # convex, so tangents hold everywhere
+        if curve.shape in CONVEX:  # tangents hold everywhere
             for at in {
                 max(low, min(x, high)) for x in (-1.0, 1.0, near if math.isfinite(near) else 0.0)
             }:
@@ -171,7 +183,7 @@ def _extremes(curve: Curve, slope: float, start: float, end: float, guess: float
     graph, parameter = GRAPHS[curve.shape], curve.parameter
     found = [graph.value(x, parameter) - slope * x for x in (start, end)]
     at_start, at_end = graph.slope(start, parameter) - slope, graph.slope(end, parameter) - slope
-    if is_absolute(curve) or not at_start * at_end < 0:
+    if not at_start * at_end < 0:
         return found
     x = guess if start < guess < end else start / 2 + end / 2
     for _ in range(ROOT_STEPS):

@@ -30,6 +30,7 @@ from metas.solvers.variables import Variables
 
 STALE_SHARE = 0.8  # a relaxation is renewed when an operand's range falls below this share
 MAX_REFINEMENTS = 3  # and so often in one box, to cut off the point that it led to
+SOURCE_INTERVAL = 3  # every so many splits on a path go to a source, lest all go to auxiliaries
 CENTRAL = 0.2  # a split leaves at least this share on each side
 GROWTH = 16.0
 
@@ -40,13 +41,20 @@ class IntervalSolver(KernelSolver):
     name = "interval"
 
     def __init__(
-        self, variables: Variables, nonlinear: Sequence[Nonlinear], witnesses: Witnesses
+        self,
+        variables: Variables,
+        nonlinear: Sequence[Nonlinear],
+        witnesses: Witnesses,
+        sources: Sequence[int],
     ) -> None:
+        """`sources` are the model's own reals that nonlinear primitives depend on."""
         super().__init__(variables, np.flatnonzero(variables.is_real))
         self._nonlinear, self._witnesses = nonlinear, witnesses
         self._operands = witnesses.operands
+        curved = [x for p in nonlinear if not is_absolute(p) for x in p.operands]
+        self._curved = np.unique(np.array(curved, np.int64))
         self._relaxed_widths = np.full(len(self._operands), np.nan)
-        self._refinements = 0
+        self._sources, self._refinements, self._splits = sources, 0, 0
         self._has_offered_point = self._is_at_point = False
 
     def accept(self, constraint: Constraint) -> bool:
@@ -111,7 +119,7 @@ class IntervalSolver(KernelSolver):
         cuts = [
             cut for p in self._nonlinear for cut in enclosure(p, lows, highs, near[p.operands[0]])
         ]
-        yield Relaxation(Matrix.of(cuts), self._operands)
+        yield Relaxation(Matrix.of(cuts), self._curved)
 
     def _point_or_split(
         self, low: Floats, high: Floats, unknowns: Sequence[Unknown]
@@ -141,20 +149,18 @@ class IntervalSolver(KernelSolver):
             for x in primitive.operands
         ]
         score, x, is_kinked = max(scored, default=(0, 0, False))
-        if score <= 0 or self._suggested is None:
-            pool = self._operands if shares[self._operands].any() else np.arange(len(shares))
-            x, is_kinked = int(pool[np.argmax(shares[pool])]), False
-        if (
-            preferred
-            and not is_kinked
-            and shares[best := max(preferred, key=shares.__getitem__)] > shares[x]
-        ):
-            x = best
+        self._splits += 1
+        is_guided = score > 0 and self._suggested is not None
+        if not is_guided or (not is_kinked and self._splits % SOURCE_INTERVAL == 0):
+            groups = preferred, self._sources, self._operands, range(len(shares))
+            x = next((max(xs, key=shares.__getitem__) for xs in groups if shares[[*xs]].any()), 0)
+            is_kinked = low[x] < 0 < high[x]
         if shares[x] <= 0:
             return None
         at = 0.0 if is_kinked else split_point(float(low[x]), float(high[x]), point[x])
         halves = [
-            [Bounds.of({self._variables[x]: span})] for span in ((-math.inf, at), (at, math.inf))
+            [Bounds.of({self._variables[int(x)]: span})]
+            for span in ((-math.inf, at), (at, math.inf))
         ]
         is_upper_first = low[x] == -math.inf if math.isinf(high[x] - low[x]) else point[x] > at
         return Disjunction(halves[::-1] if is_upper_first else halves)

@@ -107,7 +107,12 @@ class Witnesses:
             elif objective and self._is_cut_off(low, high, objective):
                 yield None
         else:
-            yield from self._polished(polisher.start_in(low, high, suggested), low, high)
+            start = polisher.start_in(low, high, suggested)
+            if polisher.is_feasible(start):
+                yield start
+            if polisher.lacks_room(low, high):
+                yield None
+            yield from self._polished(start, low, high)
         if not self.shares(low, high).any():
             yield polisher.start_in(low, high, None)
 

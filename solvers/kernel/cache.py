@@ -89,6 +89,7 @@ def read_objects(path: str) -> list[bytes] | None:
     return marshal.loads(payload) if checksum == digest(payload) else None
 
 
+@cache
 def load_kernel() -> None:
     """Run kernel functions as machine code from now on, building it first if need be."""
     objects = read_objects(kernel_path())

@@ -29,7 +29,8 @@ from metas.solvers.views import TRUE, is_negated, offset_of, variable_of
 LEAST_SHARE = 0.1
 INTEGRALITY = 1e-6
 MAX_BIG_M = 1e6  # times a row's largest factor
-MAX_PROBED_AT_ROOT, MAX_PROBED = 200, 12  # columns whose own least and greatest values are sought
+MAX_PROBED_AT_ROOT, MAX_PROBED = 200, 24  # columns whose own least and greatest values are sought
+MAX_PROBED_ROWS = 2000
 PROBING_INTERVAL = 4  # solves on a path between probes of the nonlinear operands
 EXACT = 2.0**53
 NOTHING_LOADED = object()
@@ -200,9 +201,9 @@ class LinearSolver(Solver):
         ):
             columns = np.union1d(columns, state.relaxation.operands)
         columns = columns[state.low[columns] < state.high[columns]]
-        return len(columns) > (
-            MAX_PROBED if state.solves > 1 else MAX_PROBED_AT_ROOT
-        ) or self._probe(columns)
+        most = MAX_PROBED if state.solves > 1 else MAX_PROBED_AT_ROOT
+        is_affordable = len(columns) <= most and len(self._row_set.rows) <= MAX_PROBED_ROWS
+        return not is_affordable or self._probe(columns)
 
     def _is_integral(self) -> bool:
         low, high, *_ = self._state

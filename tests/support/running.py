@@ -13,6 +13,7 @@ from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.registration import solver_executable
+from metas.solvers.checking import Checker
 
 ROOT = Path(__file__).parents[2]
 EFFORT = int(os.environ.get("METAS_TEST_EFFORT", "1"))  # multiplies the number of random cases
@@ -81,3 +82,21 @@ def fzn_metas(text, *flags):
 
 def minizinc(model, *flags, solver="metas"):
     return run(["minizinc", "--solver", solver, *flags, "-"], model)
+
+
+def solve_mixed(text, **wishes):
+    """The status, and the solutions' integers followed by their floats."""
+    flatzinc = read(text)
+    form = SolutionFormat(flatzinc.model, flatzinc.outputs)
+    solving = Solving(
+        flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, flatzinc.source.word_at)
+    )
+    solving.prepare(Wishes(True, False, 0, **wishes), form.views, form.reals)
+    read_values, checker, found = solving.reader(form.views), Checker(flatzinc.model, 1e-7), []
+    for _ in solving.solutions():
+        reals = solving.real_values()
+        checker.check(solving.reader(checker.views)(), reals)
+        found.append((*read_values(), *(reals[number] for number in form.reals)))
+    if solving.is_unbounded:
+        return "unbounded", found
+    return ("optimal" if found else "unsatisfiable") if solving.is_complete else "unknown", found
