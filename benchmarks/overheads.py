@@ -108,20 +108,24 @@ def combinators(folder: Path) -> None:
 
 
 HIGHS_ALONE = """
-import sys, highspy
+import sys, time, highspy
+started = time.perf_counter()
 highs = highspy.Highs()
 highs.setOptionValue("output_flag", False)
 highs.setOptionValue("threads", 1)
 highs.readModel(sys.argv[1])
 highs.run()
 print(f"%%%mzn-stat: objective={highs.getObjectiveValue()}")
+print(f"%%%mzn-stat: solveTime={time.perf_counter() - started}")
 """
 
 
 def linear_programs(folder: Path) -> None:
     """Random covering programs, written both as FlatZinc and in the LP format."""
     rng = random.Random(0)
-    for size in (300, 3000):
+    (folder / "a.fzn").write_text("var 0.0..1.0: x; solve minimize x;")
+    start_up_seconds = best_of(5, [METAS, folder / "a.fzn"])[0].seconds
+    for size in (300, 1000, 3000):
         rows = [
             {j: rng.randint(1, 99) / 10 for j in rng.sample(range(size), 12)} for _ in range(size)
         ]
@@ -140,8 +144,11 @@ def linear_programs(folder: Path) -> None:
             3, [METAS, "-s", folder / "a.fzn"], [sys.executable, "-c", HIGHS_ALONE, folder / "a.lp"]
         )
         assert abs(ours.statistic("objective") / highs.statistic("objective") - 1) < 1e-6
+        own = highs.statistic("solveTime")
+        allowed = 1.5 * own + start_up_seconds
         print(
-            f"{size} by {size} LP: {ours.seconds:.2f} s, {ours.seconds / highs.seconds:.2f} x HiGHS alone"
+            f"{size} by {size} LP: {ours.seconds:.2f} s; HiGHS itself {own:.2f} s; "
+            f"1.5 x that plus our start-up {allowed:.2f} s"
         )
 
 

@@ -93,7 +93,7 @@ class Configuration:
         if constraint is CONTRADICTION or constraint is UNDECIDED:
             raise Leave(Ending.FAILED if constraint is CONTRADICTION else Ending.ABANDONED)
         if isinstance(constraint, Point):
-            self.point = constraint
+            self.point, self.disjunctions = constraint, []
         is_used = False
         for target, solver in self._meta.solvers.items():
             if target != source:

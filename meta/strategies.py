@@ -113,6 +113,5 @@ def _loop(meta: MetaSolver, configuration: Configuration, may_split: bool) -> No
 def _no_progress(strategy: Strategy, configuration: Configuration) -> MetasError:
     left = [f"{len(configuration.pool)} constraints in the pool"] * bool(configuration.pool)
     left += [f"the solver {name} to project" for name in configuration.dirty]
-    return MetasError(
-        f"the strategy {strategy.name} makes no progress: it leaves {' and '.join(left) or 'a disjunction'}"
-    )
+    undone = " and ".join(left) or "a disjunction"
+    return MetasError(f"the strategy {strategy.name} makes no progress: it leaves {undone}")

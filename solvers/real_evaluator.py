@@ -27,8 +27,11 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
         lambda index, xs: xs[index - 1] if 1 <= index <= len(xs) else math.nan,
     ),
 }
-# The reals that each rounds to an integer n, as an interval around n.
-ROUNDINGS = {"float_floor": (0, 1), "float_ceil": (-1, 0), "float_round": (-0.5, 0.5)}
+ROUNDINGS: dict[str, tuple[Callable[[float], float], tuple[float, float]]] = {
+    "float_floor": (math.floor, (0, 1)),
+    "float_ceil": (math.ceil, (-1, 0)),
+    "float_round": (lambda x: math.copysign(math.floor(abs(x) + 0.5), x), (-0.5, 0.5)),
+}
 _OPPOSITES = {"eq": "ne", "ne": "eq", "le": "gt", "lt": "ge"}
 
 
@@ -65,7 +68,12 @@ def _has_truth(name: str, arguments: list[Any], truth: bool, tolerance: float) -
     if name == "float_plus":
         return _compare("eq", [1, 1, -1], arguments, 0, tolerance)
     if name in ROUNDINGS:
-        return _is_in(arguments[0], [arguments[1] + end for end in ROUNDINGS[name]], tolerance)
+        x, n = arguments
+        slack = tolerance * scale_of(x)  # but none where x itself would round to a neighbour
+        is_at_end = x in (n + end for end in ROUNDINGS[name][1])
+        return n in (
+            ROUNDINGS[name][0](x + step) for step in (0, *[-slack, slack] * (not is_at_end))
+        )
     if name in ("array_float_minimum", "array_float_maximum"):
         result, value = arguments[0], (min if "min" in name else max)(arguments[1])
     else:

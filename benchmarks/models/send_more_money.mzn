@@ -11,19 +11,18 @@ constraint (
   1000 * (S + M) + 100 * (E + O) + 10 * (N + R) + D + E = 10000 * M + 1000 * O + 100 * N + 10 * E + Y
 ) :: solver("linear");
 
-ann: unordered = projection_order([R, D, N, Y, S, E, O, M]);
+ann: unordered = projection_order([D, E, M, N, O, R, S, Y]);
 ann: ordered = projection_order([M, S, O, E, N, R, D, Y]);
 
-array[int] of ann: kinds = [
-  group("eq", rel("=", [wild(), wild()])), group("in", rel("in", [wild(), wild()])),
-  group("rest", wild())
-];
-array[int] of ann: domains_first = [tell_all("in"), tell_all("eq"), tell_all("rest")];
+function ann: domains_first(ann: s1, ann: s2, ann: s3) = step([select(
+  [group("eq", rel("=", [wild(), wild()])), group("in", rel("in", [wild(), wild()])),
+   group("rest", wild())],
+  [tell_all("in"), tell_all("eq"), tell_all("rest"), s1, s2, s3]
+)]);
+ann: nothing = select([], []);
 
-ann: domain_eq_first = step([select(kinds, domains_first ++ [project_all()])]);
-% Sorts once per step, and then tells what that projected as it comes.
-ann: once_domain_eq_first =
-  step([select(kinds, domains_first ++ [project_all(), tell_all(), project_all()])]);
+ann: domain_eq_first = domains_first(project_all(), nothing, nothing);
+% Sorts once, and tells what is then projected as it comes.
+ann: once_domain_eq_first = domains_first(project_all(), tell_all(), project_all());
 % Figure 2 of the paper.
-ann: solver_flow =
-  step([select(kinds, domains_first ++ [project_one("linear"), tell_all(), project_all()])]);
+ann: solver_flow = domains_first(project_one("linear"), tell_all(), project_all());

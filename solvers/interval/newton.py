@@ -41,7 +41,7 @@ class Occurrence(RealTerm):
 
 
 class Equation(Struct):
-    """A sum of terms equals the total; or, of terms (x, z), z = f(x); or of (x, y, z), z = x * y."""
+    """A sum equals the total; or z = f(x) of the terms (x, z); or z = x * y of (x, y, z)."""
 
     terms: Array[Occurrence]
     total: float

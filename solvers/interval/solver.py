@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from metas.solvers.interval.intervals import MARGIN, TINY
+from metas.solvers.interval.intervals import LARGEST, MARGIN, TINY
 from metas.solvers.interval.relaxation import Nonlinear, enclosure, is_absolute, value_at
 from metas.solvers.interval.witnesses import FARTHEST_SPLIT, Witnesses
 from metas.solvers.kernel_solver import KernelSolver
@@ -34,7 +34,9 @@ SOURCE_INTERVAL = 3  # every so many splits on a path go to a source, lest all g
 CENTRAL = 0.2  # a split leaves at least this share on each side
 GROWTH = 16.0
 
+# Both are true. A strategy may drop a disjunction, so the solver learns from these what was taken.
 EXPLORE_ON = Constraint("true")  # the branch that goes on in the same box after a point
+NEW_BOX = Constraint("true")
 
 
 class IntervalSolver(KernelSolver):
@@ -58,7 +60,10 @@ class IntervalSolver(KernelSolver):
         self._has_offered_point = self._is_at_point = False
 
     def accept(self, constraint: Constraint) -> bool:
-        return isinstance(constraint, Primitive | Bounds | Suggestion) or constraint is EXPLORE_ON
+        return isinstance(constraint, Primitive | Bounds | Suggestion) or constraint in (
+            EXPLORE_ON,
+            NEW_BOX,
+        )
 
     def tell(self, constraint: Constraint) -> Told:
         if self._is_at_point:
@@ -66,6 +71,10 @@ class IntervalSolver(KernelSolver):
         if isinstance(constraint, Point):
             self._is_at_point = True
             return Told.REDUNDANT if self._witnesses.adopt(constraint.low) else Told.FAILED
+        if constraint is EXPLORE_ON:
+            self._has_offered_point = True
+        elif constraint is NEW_BOX:
+            self._has_offered_point, self._refinements, self._splits = False, 0, self._splits + 1
         told = super().tell(constraint)
         if isinstance(constraint, Suggestion) and self._can_refine():
             return Told.SUCCESSFUL
@@ -131,11 +140,11 @@ class IntervalSolver(KernelSolver):
             if point is CONTRADICTION:
                 return CONTRADICTION
             if isinstance(point, Point) and not self._has_offered_point:
-                self._has_offered_point = True
                 return Disjunction([[point], [EXPLORE_ON]])
+        if max(low.max(), -high.min()) > LARGEST / 2:  # whatever is left lies beyond the doubles
+            return UNDECIDED
         if is_linear and not witnesses.has_other_judges and not witnesses.wants_all_roots:
             return UNDECIDED
-        self._has_offered_point, self._refinements = False, 0
         return self._split(low, high, unknowns) or UNDECIDED
 
     def _split(self, low: Floats, high: Floats, unknowns: Sequence[Unknown]) -> Disjunction | None:
@@ -149,9 +158,8 @@ class IntervalSolver(KernelSolver):
             for x in primitive.operands
         ]
         score, x, is_kinked = max(scored, default=(0, 0, False))
-        self._splits += 1
         is_guided = score > 0 and self._suggested is not None
-        if not is_guided or (not is_kinked and self._splits % SOURCE_INTERVAL == 0):
+        if not is_guided or (not is_kinked and (self._splits + 1) % SOURCE_INTERVAL == 0):
             groups = preferred, self._sources, self._operands, range(len(shares))
             x = next((max(xs, key=shares.__getitem__) for xs in groups if shares[[*xs]].any()), 0)
             is_kinked = low[x] < 0 < high[x]
@@ -159,7 +167,7 @@ class IntervalSolver(KernelSolver):
             return None
         at = 0.0 if is_kinked else split_point(float(low[x]), float(high[x]), point[x])
         halves = [
-            [Bounds.of({self._variables[int(x)]: span})]
+            [NEW_BOX, Bounds.of({self._variables[int(x)]: span})]
             for span in ((-math.inf, at), (at, math.inf))
         ]
         is_upper_first = low[x] == -math.inf if math.isinf(high[x] - low[x]) else point[x] > at

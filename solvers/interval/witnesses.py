@@ -22,6 +22,7 @@ from metas.solvers.views import view_of
 
 FARTHEST_SPLIT = 1e100
 SEPARATION = 100  # times the tolerance: points closer than this are one solution
+SHORT_DECIMALS, NOISE = 6, 1e-11
 MAX_RANKED_REALS = 1000
 LONGEST_REST = 16  # boxes that are not searched for a point, after many in vain
 
@@ -86,10 +87,17 @@ class Witnesses:
         for point in self._candidates(low, high, suggested, is_linear):
             if point is None:
                 return CONTRADICTION
-            if self._is_new(point) and self._passes(point):
-                self._misses = 0
-                return Point(self._variables, np.arange(len(point)), point, point)
+            for tried in (self._tidied(point), point):
+                if self._is_new(tried) and self._passes(tried):
+                    self._misses = 0
+                    return Point(self._variables, np.arange(len(tried)), tried, tried)
         return UNDECIDED
+
+    def _tidied(self, point: Floats) -> Floats:
+        """2.9999999999997 is meant to be 3, and as an exponent it has to be."""
+        short = np.round(point, SHORT_DECIMALS)
+        is_near = np.abs(short - point) <= NOISE * np.maximum(np.abs(point), SMALL_MAGNITUDE)
+        return np.clip(np.where(is_near & self._is_real, short, point), *self.root)
 
     def _candidates(
         self, low: Floats, high: Floats, suggested: Floats | None, is_linear: bool

@@ -3,7 +3,9 @@ duals, in a way that holds for any multipliers (Neumaier and Shcherbina, 2004)."
 
 from __future__ import annotations
 
+from collections import defaultdict
 from enum import Enum, auto
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import highspy
@@ -18,6 +20,7 @@ TOLERANCE = 1e-9  # of HiGHS, on the scaled program
 HUGE = 1e30  # HiGHS takes a bound from here on as none
 ROUNDING = 2.0**-42
 SCALING_PASSES = 4
+MAX_EXACT_ENTRIES, MAX_DENOMINATOR = 10_000, 10**6
 
 
 class Outcome(Enum):
@@ -89,7 +92,8 @@ class Program:
         self._row_count, self._goal = count, None
         integrality = np.zeros(width) if is_integer is None else is_integer[self.used]
         self.highs.passModel(
-            width, count, len(factors), highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
+            width, count, len(factors),
+            highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
             np.zeros(width), *self._scaled_bounds(),
             np.searchsorted(matrix.rows, np.arange(count)).astype(np.int32),
             self._place[matrix.columns], factors * self._row_scales[matrix.rows],
@@ -164,13 +168,40 @@ class Program:
 
     def _is_refuted(self) -> bool:
         matrix, (_, has_ray, ray) = self._matrix, self.highs.getDualRay()
-        if has_ray and self._safe_bound(np.asarray(ray) * self._row_scales, None)[0] > 0:
-            return True
+        if has_ray:
+            duals = np.asarray(ray) * self._row_scales
+            if self._safe_bound(duals, None)[0] > 0 or self._refutes_exactly(duals):
+                return True
         is_empty = matrix.by_row(np.abs(matrix.factors)) == 0
         return bool(
             (is_empty & ((matrix.low > 0) | (matrix.high < 0))).any()
             or (self._low > self._high).any()
         )
+
+    def _refutes_exactly(self, duals: Floats) -> bool:
+        """In rationals, for bounds so large that the allowance for rounding hides the conflict."""
+        matrix, largest = self._matrix, np.abs(duals).max(initial=0)
+        entries = np.flatnonzero(duals[matrix.rows])
+        if not 0 < len(entries) <= MAX_EXACT_ENTRIES:
+            return False
+        weights = {
+            row: Fraction(duals[row] / largest).limit_denominator(MAX_DENOMINATOR)
+            for row in np.flatnonzero(duals).tolist()
+        }
+        costs: dict[int, Fraction] = defaultdict(Fraction)
+        for row, column, factor in zip(
+            *(part[entries].tolist() for part in matrix[:3]), strict=True
+        ):
+            costs[column] -= weights[row] * Fraction(factor)
+        parts = [
+            (y, (matrix.low if y > 0 else matrix.high)[row]) for row, y in weights.items() if y
+        ]
+        parts += [(c, (self._low if c > 0 else self._high)[x]) for x, c in costs.items() if c]
+        numbers = np.array([*matrix.factors[entries], *(end for _, end in parts)])
+        is_whole = (np.abs(numbers) < 2.0**53).all() and not (
+            numbers % 1
+        ).any()  # so none is rounded
+        return bool(is_whole) and sum(factor * int(end) for factor, end in parts) > 0
 
     def _safe_bound(self, duals: Floats, goal: Objective | None) -> tuple[float, Floats]:
         """c x = y A x + (c - y A) x, and each part is bounded by itself."""

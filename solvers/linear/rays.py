@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from metas.solvers.linear.lp import ROUNDING, Program, column_scales
+from metas.solvers.linear.lp import MAX_DENOMINATOR, ROUNDING, Program, column_scales
 from metas.solvers.primitives import Matrix, Objective
 from metas.solvers.protocol import Floats
 
 LEAST_GAIN = 1e-6
-MAX_DENOMINATOR = 10**6
 
 
 def has_improving_ray(

@@ -109,17 +109,17 @@ N = "var -20..20: n :: output_var;"
         (f"{N} var 1.0..2.0: z; constraint array_var_float_element(n, [0.5, z, 1.5, 3.0], 1.5); solve maximize n;", "optimal", 3),
         ("var 2.0..1.0: x; solve satisfy;", "unsatisfiable", None),
         ("var float: x :: output_var; var 800.0..900.0: y; constraint float_exp(y, x); solve satisfy;", "unknown", None),
-        ("var 0.0..1e40: x :: output_var; solve maximize x;", "optimal", 1e40),
+        ("var 0.0..1e25: x :: output_var; solve maximize x;", "optimal", 1e25),
     ],
 )  # fmt: skip
 def test_edges(text, status, last):
     found, solutions = solve_mixed(text)
     assert found == status
-    assert (solutions[-1][0] if solutions else None) == pytest.approx(last, abs=1e-5, rel=1e-5)
+    assert [x for (x,) in solutions[-1:]] == pytest.approx([last] * (last is not None), abs=1e-5)
 
 
 def test_all_solutions_are_the_isolated_roots():
-    status, roots = solve_mixed("""var float: x :: output_var; var float: c;
+    status, roots = solve_mixed("""var -1e6..1e6: x :: output_var; var float: c;
         constraint float_pow(x, 3.0, c); constraint float_lin_eq([1.0, -7.0], [c, x], -6.0); solve satisfy;""")
     assert (status, sorted(x for (x,) in roots)) == ("optimal", pytest.approx([-3, 1, 2]))
 

@@ -133,12 +133,12 @@ def test_linear_relaxations_keep_every_solution(curve):
 
 
 def test_newton_narrows_a_square_system_that_hull_consistency_cannot():
-    """With a precision this coarse nothing is split, and `print` shows the root's box."""
-    text = """var 0.9..1.1: x; var 1.9..2.1: y; var float: p; var float: q; var 0..100000: n;
+    """`print` shows the lower bound of x at the root, through n."""
+    text = """var 0.9..1.1: x; var 1.9..2.1: y; var float: p; var float: q; var 9000..10001: n;
         constraint float_times(x, x, p); constraint float_times(y, y, q); var float: r;
         constraint float_lin_eq([1.0, 1.0], [p, q], 5.0) :: metas_solver("interval");
         constraint float_lin_eq([3.0, 2.9], [x, y], 8.8) :: metas_solver("interval");
         constraint int2float(n, r) :: metas_solver("interval");
         constraint float_lin_le([10000.0, -1.0], [x, r], 0.5) :: metas_solver("interval");
         solve :: metas_print([n], metas_and([])) satisfy;"""
-    assert "% [10000..100000]" in fzn_metas(text).out
+    assert "% [10000..10001]" in fzn_metas(text).out
