@@ -64,6 +64,8 @@ class Compiler:
         search.frontier = new_cell(call.store, 0)
         self.reads_clock = self.has_queue = False
         self.cooperation: Cooperation | None = None
+        self.searched: list[Array[Var]] = []  # the variables of each labelling, as compiled
+        self.weighs_failures = False  # the model's own annotation does
         self.posted: list[Propagator] = []
         self.error: BaseException | None = None  # of host code that the kernel called
         self.programs: dict[Program, ProgramNotes] = {}

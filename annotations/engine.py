@@ -36,7 +36,8 @@ def exit_top(search: Search, this: Combinator, status: int) -> None:
 @kernel
 def begin(search: Search) -> None:
     """At the root of a sealed store."""
-    search.is_exhaustive, search.nodes = True, 1
+    search.is_exhaustive = True
+    search.nodes += 1
     settle(search)
     save(search.store)
     send_start(search, search.top)
@@ -62,7 +63,7 @@ def next_solution(search: Search) -> int:
         else:
             return FINISHED
         if search.is_solution:
-            _record_solution(search)
+            record_solution(search)
             return SOLUTION
 
 
@@ -96,7 +97,7 @@ def _backtrack(search: Search) -> None:
 
 
 @kernel
-def _record_solution(search: Search) -> None:
+def record_solution(search: Search) -> None:
     search.is_solution = False
     search.solutions += 1
     copy_into(search.incumbent, search.store.bounds)

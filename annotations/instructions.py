@@ -319,13 +319,18 @@ def element(search: Search, this: Instruction) -> None:
 
 
 @kernel
-def luby(search: Search, this: Instruction) -> None:
+def luby_term(place: int) -> int:
     """1, 1, 2, 1, 1, 2, 4, and so on, from term 1."""
+    while without_lowest_bit(place + 1):
+        place -= bit(highest_bit(place)) - 1
+    return (place + 1) // 2
+
+
+@kernel
+def luby(search: Search, this: Instruction) -> None:
     place = _operand(this, 0).low
     if _is_defined(this, 1 <= place <= MAX_VALUE // 2):
-        while without_lowest_bit(place + 1):
-            place -= bit(highest_bit(place)) - 1
-        _set_point(this, (place + 1) // 2)
+        _set_point(this, luby_term(place))
 
 
 # Floats: the value is that of double arithmetic, which is monotone, so ends map to ends.

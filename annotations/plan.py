@@ -31,6 +31,7 @@ SILENT = (
 FIRST_CUTOFF, CUTOFF_GROWTH = 200, 1.3  # failures of the default search between restarts
 NEIGHBOURHOOD_NODES, NEIGHBOURHOODS_PER_FULL_RUN = 250, 10
 RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
+DEFAULT_GROUPS = 2  # the default search labels the model's own variables, then the rest
 PRUNE = term("metas_prune")
 
 
@@ -42,6 +43,7 @@ class Wishes(NamedTuple):
     tolerances: Tolerances = Tolerances()
     strategy: str | None = None  # unless the model names one
     explains_routing: bool = False
+    learning: str = "auto"
 
 
 class Plan(NamedTuple):
@@ -86,7 +88,7 @@ def _deal_rest(labelling: Labelling) -> int:
     return len(labelling.dealt)
 
 
-def _completion(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
+def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
     """The default search. If it enumerates, it finds each assignment of `printed` once."""
     labelling = new(compiler.memory, Labelling)
     labelling.store = compiler.store
@@ -126,7 +128,9 @@ def _geometric(base: float, scale: float) -> Term:
     return term("real_add", [scale], [power])
 
 
-def _cutoff(restart: Term) -> Argument:
+def cutoff_of(restart: Term | None) -> Argument:
+    """The nodes of run number RUN."""
+    restart = restart or term("restart_luby", NEIGHBOURHOOD_NODES)
     numbers = [x for x in restart.arguments if isinstance(x, int | float) and x > 0]
     if not len(numbers) == len(restart.arguments) == 1 + (restart.name == "restart_geometric"):
         raise refusal(restart, "expected positive numbers")
@@ -179,13 +183,15 @@ def is_steered(solve: SolveItem, host: Host) -> bool:
     return any(name not in SILENT for name in _names_in(solve.annotations))
 
 
-def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
-    is_exact = is_programmed(solve, compiler.host)
-    annotations: Any = solve.annotations
-    if solve.goal != SATISFY and not is_exact:  # the optimum is the same, and halving is far slower
-        annotations = _without_float_search(annotations)
-    if compiler.cooperation and wishes.is_free and not is_exact:
-        annotations = []
+class AnnotationParts(NamedTuple):
+    hints: list[Term]
+    given: list[Term]
+    searches: list[Term]  # those of the given that metas knows
+    restart: Term | None
+    relaxation: Term | None
+
+
+def annotation_parts(annotations: list[Argument], host: Host) -> AnnotationParts:
     terms = [a for a in annotations if isinstance(a, Term) and a.name not in SILENT]
     restart = next((t for t in terms if t.name in RESTARTS), None)
     relaxation = next((t for t in terms if t.name == "relax_and_reconstruct"), None)
@@ -193,16 +199,27 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     given = [
         t for t in terms if t not in hints and t.name not in (*RESTARTS, "relax_and_reconstruct")
     ]
-    searches = [t for t in given if t.name in BUILDERS or t.name in compiler.host.builders]
+    searches = [t for t in given if t.name in BUILDERS or t.name in host.builders]
+    return AnnotationParts(hints, given, searches, restart, relaxation)
+
+
+def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
+    is_exact = is_programmed(solve, compiler.host)
+    annotations: Any = solve.annotations
+    if solve.goal != SATISFY and not is_exact:  # the optimum is the same, and halving is far slower
+        annotations = _without_float_search(annotations)
+    if compiler.cooperation and wishes.is_free and not is_exact:
+        annotations = []
+    hints, given, searches, restart, relaxation = annotation_parts(annotations, compiler.host)
     enumerates = wishes.enumerates and solve.goal == SATISFY
     if not compiler.cooperation:
-        compiler.completion = _completion(compiler, printed, enumerates)
+        compiler.completion = default_search(compiler, printed, enumerates)
     completion = compiler.completion
     search = term("metas_and", [*hints, *given, completion])
 
     may_repeat = enumerates and not is_exact and bool(searches or hints or restart)
     if restart or (relaxation and solve.goal != SATISFY):
-        cutoff = _cutoff(restart or term("restart_luby", NEIGHBOURHOOD_NODES))
+        cutoff = cutoff_of(restart)
         run = _limited("nodes", cutoff, search)
         if relaxation and solve.goal != SATISFY:
             run = _with_neighbourhoods(relaxation, run)

@@ -86,6 +86,7 @@ class Search(Struct):
 
     objective: Var  # to be minimised
     objective_limit: int
+    objective_bound: int  # no solution is below it
     incumbent: Array[int]  # the bounds at the latest solution
     random_state: int
     clock: int  # milliseconds, kept by the host if a condition reads them

@@ -12,7 +12,8 @@ from metas.annotations.compiler import Compiler, Host, ProgramNotes, refusal
 from metas.annotations.engine import SOLUTION, begin, exit_top, next_solution
 from metas.annotations.helper import Helper
 from metas.annotations.instructions import Program
-from metas.annotations.plan import Wishes, plan_search, strategy_of
+from metas.annotations.learning import ON, Learning, is_free, may_learn
+from metas.annotations.plan import Wishes, is_programmed, plan_search, strategy_of
 from metas.annotations.protocol import Combinator
 from metas.annotations.shadows import LEAK, holds_shadow, record_of, withdraw_shadows
 from metas.annotations.terms import FloatVar, IntVar, SolveItem, argument_of
@@ -20,15 +21,16 @@ from metas.meta.detection import is_mixed
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.aliases import adopt_new_bounds, has_wide_domain
 from metas.solvers.fd.call import Call, constant, translated
+from metas.solvers.fd.cliques import post_cliques
 from metas.solvers.fd.domains import lb, read_values
 from metas.solvers.fd.posting import post_model
 from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.sealing import seal
 from metas.solvers.interval.reals import number_at, ordinal_of
-from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
 from metas.solvers.kernel.intrinsics import END, wrapping_add
 from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import Heap, new, new_array, to_list
+from metas.solvers.kernel.memory import Heap, discard, new, new_array, to_list
 from metas.solvers.model import MINIMIZE, SATISFY, Model
 from metas.solvers.views import Var, negated
 
@@ -49,11 +51,12 @@ class Solving:
 
     def __init__(self, heap: Heap, model: Model, solve: SolveItem, host: Host) -> None:
         self._heap, self._model, self._solve, self._host = heap, model, solve, host
-        self._is_stopped = False
+        self._is_stopped = self._has_ended = False
         self._compiler: Compiler | None = None
         self._helper: Helper | None = None
         self.mixed: MixedRun | None = None
         self.may_repeat = self.is_unbounded = False
+        self.known_solution: Sequence[int] = ()  # its bounds, which no nogood may exclude
 
     def prepare(
         self, wishes: Wishes, printed: Sequence[Var], printed_reals: Sequence[int] = ()
@@ -84,7 +87,13 @@ class Solving:
             from metas.annotations.mixed import MixedRun
 
             self.mixed = MixedRun(heap, model, self._solve, self._host, wishes, may_go_whole)
-        self._call = call = self.mixed.call if self.mixed else post_model(heap, model)
+        learns = not self.mixed and may_learn(self._solve, self._host, wishes)
+        is_eager = learns and (wishes.learning == ON or is_free(self._solve, self._host, wishes))
+        self._call = call = self.mixed.call if self.mixed else post_model(heap, model, is_eager)
+        if not is_programmed(self._solve, self._host):  # whose statistics must not change
+            scratch = Heap()
+            post_cliques(call.store, scratch.memory)
+        discard(heap.memory, call.store.differences)
         self._compiler = compiler = Compiler(heap, call, self._shadows, self._host)
         self.store, self.search = store, search = call.store, compiler.search
         store.stop_requested = self._is_stopped
@@ -100,13 +109,16 @@ class Solving:
 
         printed = self.views(self._printed)
         plan = plan_search(compiler, self._solve, printed, wishes)
-        self.may_repeat = plan.may_repeat
+        # Learning keeps a consequence of "not this solution again", which may be weaker.
+        self.may_repeat = plan.may_repeat or (learns and self._solve.goal == SATISFY)
         search.top = compiler.compile(plan.search)
         search.top.parent = new(heap.memory, Combinator)
         search.top.parent.exit = exit_top
+        self.learning = Learning(compiler, self._solve, printed, wishes) if learns else None
         seal(store)
         search.incumbent = new_array(heap.memory, int, len(store.bounds))
         propagate(store)
+        search.objective_bound = lb(store, search.objective)
         if self._helper:
             self._helper.note_root()
         if self.mixed:
@@ -162,14 +174,26 @@ class Solving:
         return number_at(value) if self._has_real_objective else value
 
     @property
+    def objective_bound(self) -> int | None:
+        """What no solution can beat, if the objective is an integer."""
+        if self._solve.goal == SATISFY or self._has_real_objective:
+            return None
+        search = self.search
+        bound = search.objective_limit + 1 if self.is_complete else search.objective_bound
+        return None if is_infinite(bound) else bound * (1 if self._solve.goal == MINIMIZE else -1)
+
+    @property
     def is_complete(self) -> bool:
         """Whether the search has proved that there is no other, or no better, solution."""
-        has_ended = not (self.search.stack or self.search.next_entered or self.search.descends)
         is_sound = not (self.store.stop_requested or self.store.gave_up)
-        return has_ended and is_sound and self.search.is_exhaustive
+        return self._has_ended and is_sound and self.search.is_exhaustive
 
     def solutions(self) -> Iterator[None]:
         """At each step the store holds a solution."""
+        yield from self._search()
+        self._has_ended = not self.is_unbounded
+
+    def _search(self) -> Iterator[None]:
         if self.mixed and self.mixed.goes_whole and not self.store.failed:
             self.search.is_exhaustive = yield from self.mixed.solve_whole()
             if self.search.is_exhaustive:
@@ -177,6 +201,9 @@ class Solving:
             limit = self.search.objective_limit
             self._post(may_go_whole=False)
             self.search.objective_limit = limit
+        if self.learning and (yield from self.learning.solutions(self.known_solution)):
+            return
+        self.may_repeat |= self.search.solutions > 0
         assert self._compiler
         ended = threading.Event()
         if self._compiler.reads_clock:

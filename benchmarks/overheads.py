@@ -61,8 +61,9 @@ def loading(folder: Path) -> None:
 def stopping(folder: Path) -> None:
     """In the middle of a propagation that would take centuries."""
     (folder / "a.fzn").write_text(
-        f"var 0..{2**60}: x; var 0..{2**60}: y;\n"
-        "constraint int_lt(x, y); constraint int_lt(y, x); solve satisfy;"
+        f"var 0..{2**60}: x; var 0..{2**60}: y; var 0..{2**60}: z;\n"
+        "constraint int_max(x, 1, z); constraint int_lt(z, y); constraint int_lt(y, x);\n"
+        "solve satisfy;"
     )
     delays = {"-t": measure(METAS, "-t", "1000", folder / "a.fzn").seconds - 1}
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -12,6 +12,13 @@ DEFAULTS = Tolerances()
 STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-r", "-s", "-t", "-v"]
 # As the solver configuration lists them: flag, description, type, default.
 EXTRA_FLAGS = [
+    ("--learning", "Whether to learn from failures", "opt:auto:on:off", "auto"),
+    (
+        "--known-solution",
+        "For debugging: stop at the first nogood that excludes this",
+        "string",
+        "",
+    ),
     ("--check", "Check each solution against the constraints before printing it", "bool", "false"),
     ("--plugin", "A Python file with combinators, strategies, solvers or functions", "string", ""),
     ("--strategy", "How solvers cooperate: eager, lazy, heuristic or a plug-in's", "string", ""),
@@ -47,6 +54,8 @@ class Flags(argparse.Namespace):
     statistics: bool
     time_limit: int
     verbose: bool
+    learning: str
+    known_solution: str | None
     check: bool
     plugin: list[str]
     strategy: str | None
@@ -80,12 +89,21 @@ def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
     flag("-a", dest="all_solutions", action=switch, help="print all, or all improving, solutions")
     flag("-i", dest="intermediate", action=switch, help="print each improving solution")
     flag("-n", dest="solution_limit", type=_at_least(0), metavar="N", help="stop after N (0: all)")
-    flag("-f", dest="free_search", action=switch, help="take turns with the default search")
+    flag(
+        "-f",
+        dest="free_search",
+        action=switch,
+        help="free search, taking turns with the annotation",
+    )
     flag("-r", dest="seed", type=int, default=0, help="seed the random choices")
     flag("-s", dest="statistics", action=switch, help="print statistics")
     flag("-t", dest="time_limit", type=_at_least(0), default=0, metavar="MS", help="time limit")
     flag("-v", dest="verbose", action=switch, help="log progress on the standard error")
     descriptions = {name: description for name, description, *_ in EXTRA_FLAGS}
+    flag(
+        "--learning", choices=("auto", "on", "off"), default="auto", help=descriptions["--learning"]
+    )
+    flag("--known-solution", metavar="FILE", help=descriptions["--known-solution"])
     flag("--check", action=switch, help=descriptions["--check"])
     flag("--plugin", action="append", default=[], metavar="FILE.py", help=descriptions["--plugin"])
     flag("--strategy", metavar="NAME", help=descriptions["--strategy"])

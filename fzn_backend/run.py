@@ -68,7 +68,8 @@ class Run:
         shows_each = not optimises or flags.all_solutions or flags.intermediate or limit > 0
 
         form = SolutionFormat(model, flatzinc.outputs)
-        solving = Solving(flatzinc.heap, model, solve, self._host(flatzinc.source))
+        host = self._host(flatzinc.source)
+        solving = Solving(flatzinc.heap, model, solve, host)
         tolerances = Tolerances(flags.tolerance, flags.gap, flags.precision)
         wishes = Wishes(
             limit != 1,
@@ -78,8 +79,15 @@ class Run:
             tolerances,
             flags.strategy,
             flags.explain_routing,
+            flags.learning,
         )
         solving.prepare(wishes, form.views, form.reals)
+        if flags.known_solution:
+            from metas.fzn_backend.known_solution import complete_solution
+
+            solving.known_solution = complete_solution(
+                flags.known_solution, flatzinc.source, host, wishes
+            )
         self._solving, self._search_started = solving, time.monotonic()
         self._log(f"posted {len(solving.store.propagators) - 1} propagators")
 
@@ -147,6 +155,10 @@ class Run:
             "restarts": search.restarts,
             "peakDepth": search.peak_depth,
         }
+        if self._solving.learning:
+            statistics |= self._solving.learning.statistics
+        if (bound := self._solving.objective_bound) is not None:
+            statistics["objectiveBound"] = bound
         if self._solving.mixed:
             statistics |= self._solving.mixed.statistics
         if self._objective is not None:

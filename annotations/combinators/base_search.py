@@ -107,6 +107,8 @@ def _build(
     if cost := dom_w_deg if name == "metas_conflicts" else COSTS.get(name):
         this.cost = cost
     store.counts_failures |= cost is dom_w_deg
+    compiler.weighs_failures |= name == "dom_w_deg"
+    compiler.searched.append(this.xs)
     this.is_random, this.measures_impact = name == "random_order", name == "impact"
     this.reviews_decisions, this.decided_at_node = name in ("impact", "metas_conflicts"), -2
     return this

@@ -20,7 +20,9 @@ class Optional(Propagator):
 
 
 @inline
-def sits_out(this: Optional) -> bool:
+def sits_out(store: Store, this: Optional) -> bool:
+    if store.log and store.log.level and not (this.explain or this.insisted):
+        return True  # a nogood that cites a whole scope is of little use
     this.rest -= 1
     return this.rest >= 0
 

@@ -21,7 +21,7 @@ from metas.solvers.kernel.intrinsics import (
     wide,
 )
 from metas.solvers.kernel.language import Array, generic, inline, kernel
-from metas.solvers.kernel.sorting import count_below
+from metas.solvers.kernel.sorting import count_below, place_of
 from metas.solvers.views import Literal, Var, is_negated, offset_of, slot_of, variable_of
 
 WORD_BITS = 64
@@ -269,3 +269,15 @@ def first_common_value(store: Store, x: Var, y: Var) -> int:
 def read_values(store: Store, views: Array[Var], found: Array[int]) -> None:
     for i in range(len(views)):
         found[i] = lb(store, views[i])
+
+
+@kernel
+def is_punched(store: Store, variable: int, value: int) -> bool:
+    """Whether a value within the root's bounds is missing by itself, wherever the bounds are now."""
+    domain = store.domains[variable]
+    if domain.kind == GAPPED:
+        return _first_member_of_wide(store, 2 * variable, value) != value
+    if domain.kind <= BOUNDS:
+        return False
+    position = value - domain.origin if domain.kind == DISCRETE else place_of(domain.values, value)
+    return position < 0 or not read(store, domain.first_cell + word_of(position)) & bit(position)

@@ -22,10 +22,14 @@ from metas.solvers.fd.domains import (
     value_bits,
     word_of,
 )
+from metas.solvers.fd.log import log_bound, log_hole
 from metas.solvers.fd.store import (
+    BOUND,
+    CONFLICT,
     DISCRETE,
     FAILED,
     GAPPED,
+    REMOVAL,
     SPARSE,
     Cause,
     Store,
@@ -38,7 +42,7 @@ from metas.solvers.kernel.intrinsics import END, bit, lowest_bit, without_lowest
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import append
 from metas.solvers.kernel.sorting import count_below
-from metas.solvers.views import Literal, Var, complement, offset_of, slot_of, variable_of
+from metas.solvers.views import Literal, Var, complement, negated, offset_of, slot_of, variable_of
 
 TRIGGERS_PER_VARIABLE = 4
 
@@ -72,34 +76,50 @@ def _announce(store: Store, trigger: int, old: int, new: int, cause: Cause) -> N
 
 @kernel
 def fail(store: Store, cause: Cause) -> int:
-    if not store.failed:
-        store.failed = True
-        store.conflict = cause
+    _fail_to_infer(store, CONFLICT, 0, 0, cause)
     return FAILED
+
+
+@kernel
+def _fail_to_infer(store: Store, kind: int, slot: int, value: int, cause: Cause) -> None:
+    if store.failed:
+        return
+    store.failed = True
+    store.conflict = cause
+    if store.log:
+        failure = store.log.failure
+        failure.kind, failure.slot, failure.value, failure.cause = kind, slot, value, cause
+        failure.trail_mark = len(store.trail)
 
 
 @inline
 def set_lb(store: Store, x: Var, value: int, cause: Cause) -> bool:
-    return value > lb(store, x) and _raise_bound(store, slot_of(x), value - offset_of(x), cause)
+    return value > lb(store, x) and _raise_bound(
+        store, slot_of(x), value - offset_of(x), BOUND, cause
+    )
 
 
 @inline
 def set_ub(store: Store, x: Var, value: int, cause: Cause) -> bool:
-    return value < ub(store, x) and _raise_bound(store, slot_of(x) ^ 1, offset_of(x) - value, cause)
+    return value < ub(store, x) and _raise_bound(
+        store, slot_of(x) ^ 1, offset_of(x) - value, BOUND, cause
+    )
 
 
 @kernel
-def _raise_bound(store: Store, slot: int, value: int, cause: Cause) -> bool:
-    if value < -MAX_VALUE:
+def _raise_bound(store: Store, slot: int, asked: int, kind: int, cause: Cause) -> bool:
+    if asked < -MAX_VALUE:
         return False  # derived from a missing bound, or too far out to matter
     old, upper = store.bounds[slot], -store.bounds[slot ^ 1]
-    if value <= upper:
-        value = first_member(store, slot, value)
+    value = first_member(store, slot, asked) if asked <= upper else asked
     if value > min(upper, MAX_VALUE):
         if upper > MAX_VALUE and not store.failed:
             store.gave_up = True
-        fail(store, cause)
+        _fail_to_infer(store, kind, slot, asked, cause)
         return False
+    if store.log:
+        entry = log_bound(store, slot, asked, cause)
+        entry.kind, entry.new = kind, value
     remember(store, slot, old)
     store.bounds[slot] = value
     _announce(store, lb_trigger(slot), old, value, cause)
@@ -132,11 +152,13 @@ def set_false(store: Store, literal: Literal, cause: Cause) -> bool:
 @kernel
 def _assign_literal(store: Store, literal: Literal, cause: Cause) -> bool:
     """`_raise_bound` for a 0/1 variable: it has no holes, and its one event also fixes it."""
-    if is_false(store, literal):
-        fail(store, cause)
-        return False
     slot = slot_of(literal)
     old = store.bounds[slot]
+    if is_false(store, literal):
+        _fail_to_infer(store, BOUND, slot, old + 1, cause)
+        return False
+    if store.log:
+        log_bound(store, slot, old + 1, cause)
     remember(store, slot, old)
     store.bounds[slot] = old + 1
     _announce(store, lb_trigger(slot), old, old + 1, cause)
@@ -148,12 +170,17 @@ def remove(store: Store, x: Var, value: int, cause: Cause) -> bool:
     return contains(store, x, value) and _remove_member(store, x, value, cause)
 
 
+@inline
+def _remove_up_to(store: Store, x: Var, value: int, cause: Cause) -> bool:
+    return _raise_bound(store, slot_of(x), value + 1 - offset_of(x), REMOVAL, cause)
+
+
 @kernel
 def _remove_member(store: Store, x: Var, value: int, cause: Cause) -> bool:
     if value == lb(store, x):
-        return set_lb(store, x, value + 1, cause)
+        return _remove_up_to(store, x, value, cause)
     if value == ub(store, x):
-        return set_ub(store, x, value - 1, cause)
+        return _remove_up_to(store, negated(x), -value, cause)
     domain, stored = domain_of(store, x), stored_value(x, value)
     if domain.kind == DISCRETE:
         position = stored - domain.origin
@@ -161,6 +188,8 @@ def _remove_member(store: Store, x: Var, value: int, cause: Cause) -> bool:
         position = count_below(domain.values, stored)
     else:
         return _add_gap(store, x, stored, stored, cause)
+    if store.log:
+        log_hole(store, variable_of(x), stored, stored, cause)
     cell = domain.first_cell + word_of(position)
     write(store, cell, read(store, cell) ^ bit(position))
     _announce(store, hole_trigger(x), stored, stored, cause)
@@ -172,9 +201,9 @@ def remove_range(store: Store, x: Var, low: int, high: int, cause: Cause) -> boo
     if low > high or next_value(store, x, max(low, lb(store, x)) - 1) > min(high, ub(store, x)):
         return False
     if low <= lb(store, x):
-        return set_lb(store, x, min(high, INFINITY) + 1, cause)
+        return _remove_up_to(store, x, min(high, INFINITY), cause)
     if high >= ub(store, x):
-        return set_ub(store, x, low - 1, cause)
+        return _remove_up_to(store, negated(x), -low, cause)
     if domain_of(store, x).kind < DISCRETE:
         first, last = stored_value(x, low), stored_value(x, high)
         return _add_gap(store, x, min(first, last), max(first, last), cause)
@@ -225,6 +254,8 @@ def make_equal(store: Store, x: Var, y: Var, cause: Cause) -> None:
 @kernel
 def _add_gap(store: Store, x: Var, low: int, high: int, cause: Cause) -> bool:
     domain = domain_of(store, x)
+    if store.log:
+        log_hole(store, variable_of(x), low, high, cause)
     store.gaps.length = read(store, store.gap_count)
     gap = append(store.memory, store.gaps)
     gap.low = low

@@ -47,7 +47,7 @@ class Handler(Struct):
     alias_rule: int
 
 
-def post_model(heap: Heap, model: Model) -> Call:
+def post_model(heap: Heap, model: Model, favours_learning: bool = False) -> Call:
     """The store is left unsealed."""
     handlers = new_array(heap.memory, Handler, len(model.predicates))
     for handler, predicate in zip(handlers, model.predicates, strict=True):
@@ -60,6 +60,7 @@ def post_model(heap: Heap, model: Model) -> Call:
     call = new(heap.memory, Call)
     scratch = Heap()
     call.store, call.model, call.scratch = new_store(heap.memory), model, scratch.memory
+    call.store.favours_learning = favours_learning
     refused = _post_all(call, handlers)
     call.scratch = heap.memory  # for whatever is posted later
     if refused == ALL_POSTED:

@@ -21,6 +21,7 @@ from metas.solvers.kernel.memory import copy_into, copy_struct
 
 STEPS_BETWEEN_CHORES = 1 << 10
 CRAWL = 1 << 10  # chores in one propagation; help is sought then, and each time they double
+MAX_LOG_ENTRIES = 1 << 22  # a log cannot be compacted, so learning must then give way
 TRAIL_SLACK = 1 << 20  # changes since the checkpoint that are not worth compacting
 
 
@@ -29,7 +30,9 @@ def propagate(store: Store) -> bool:
     """Run to the fixpoint. False if that fails, or if a stop was requested."""
     delivered = chores = 0
     while not store.failed:
-        if delivered < len(store.events):
+        if store.log and store.log.visited < len(store.log.entries):
+            store.log.nogoods.propagate(store, store.log.nogoods)
+        elif delivered < len(store.events):
             copy_struct(Event, store.event, store.events[delivered])  # the vector may move
             delivered += 1
             _deliver(store, store.event)
@@ -92,14 +95,14 @@ def _do_chores(store: Store, delivered: int, chores_in_this_run: int) -> None:
     store.steps_to_chores = STEPS_BETWEEN_CHORES
     copy_into(store.events[:], store.events[delivered:])
     store.events.length -= delivered
-    if len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block):
+    if not store.log and len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block):
         compact_trail(store)
     store.chores += 1
     is_crawling = chores_in_this_run >= CRAWL and not without_lowest_bit(chores_in_this_run)
     if store.ask_for_help and (is_crawling or store.chores == store.chores_to_help):
         store.ask_for_help(is_crawling)
     fence()
-    if store.stop_requested:
+    if store.stop_requested or (store.log and len(store.log.entries) > MAX_LOG_ENTRIES):
         fail(store, GIVEN)
 
 

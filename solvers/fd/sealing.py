@@ -84,6 +84,7 @@ def _collect_scopes(store: Store) -> None:
     for subscription in store.subscriptions:
         this = subscription.propagator
         this.scope = room[: len(this.scope) + 1]
+        this.reads_holes |= subscription.events & ON_HOLE != 0
     for this in store.propagators:
         count = len(this.scope)
         this.scope, room = room[:0], room[count:]

@@ -47,14 +47,60 @@ FAILED, PRUNED, AT_FIXPOINT, ENTAILED = range(4)
 class Propagator(Struct):
     propagate: Callable[[Store, Any], int]
     prepare: Callable[[Store, Any], None]  # if any: runs before the first event, prunes nothing
+    explain: Callable[[Store, Any, Inference], bool]  # if none, or if it declines: the whole scope
     cause: Cause
     priority: int
     entailed: Cell
     queued: bool
     at_fixpoint: bool
     repeats_variable: bool  # then it cannot know that it is at a fixpoint
+    reads_holes: bool
+    is_timeless: bool  # it explains without reading domains, and so at any later time
     next_queued: Propagator
     scope: Array[int]  # the numbers of its variables
+
+
+# What an inference says about a slot: that it is at least `value`; that it lacks `value..last`;
+# that it is at least `value` because it lacks all below; or that there is no solution.
+BOUND, HOLE, REMOVAL, CONFLICT = range(4)
+
+
+class Inference(Struct):
+    kind: int
+    slot: int
+    value: int
+    last: int  # of a bound: what the propagator asked for, where `value` is what must be explained
+    cause: Cause
+
+
+class LogEntry(Inference):
+    old: int  # of a bound: before, and after it has passed any holes
+    new: int
+    previous: int  # the entry before it on this slot, or on this variable's holes; 0 for none
+    level: int
+    trail_mark: int  # restoring this undoes it
+    needed: int  # during analysis: how much of the bound the conflict relies on
+    is_seen: bool
+    is_essential: bool
+
+
+class HoleLog(Struct):
+    latest: int
+    by_position: Array[int]  # of a discrete variable: the entry that last removed each value
+
+
+class Log(Struct):
+    """The changes since the root, while learning. Entry 0 stands for the root."""
+
+    entries: Vector[LogEntry]
+    latest: Array[int]  # per slot
+    holes: Array[HoleLog]  # per variable
+    root: Array[int]  # the bounds when learning began
+    level: int
+    visited: int
+    nogoods: Propagator  # runs on each new entry before anything else
+    failure: LogEntry  # the first inference that could not be made
+    reason: Vector[int]  # the atoms that explanations cite
 
 
 class Event(Struct):
@@ -138,6 +184,9 @@ class Store(Struct):
     gave_up: bool  # something failed only because a value was too large to hold
     stop_requested: bool  # set by any thread; propagation then fails
 
+    log: Log  # null unless learning
+    favours_learning: bool  # while posting: choose encodings that suit it
+
     triggers: Array[Trigger]
     events: Vector[Event]
     event: Event  # the one being delivered
@@ -148,6 +197,8 @@ class Store(Struct):
     propagators: Vector[Ref[Propagator]]
     subscriptions: Vector[Subscription]
     sealed: bool
+    differences: Vector[Var]  # pairs of variables that differ, from which cliques are made
+    orders: Vector[Var]  # literals that say which of two tasks comes first
     counts_failures: bool
     propagations: int
     steps_to_chores: int

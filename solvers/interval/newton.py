@@ -156,7 +156,7 @@ def _propagate(store: Store, this: Newton) -> int:
         if high - low == inf:
             return AT_FIXPOINT
         this.centre[column] = min(max(low / 2 + high / 2, low), high)
-    if sits_out(this):
+    if sits_out(store, this):
         return AT_FIXPOINT
     for entry in this.jacobian:
         entry.low = entry.high = 0.0

@@ -14,7 +14,7 @@ from numba.core.typing.templates import signature as signature_of
 from numba.extending import lower_builtin
 
 from metas.solvers.kernel import intrinsics, libm
-from metas.solvers.kernel.language import element_codec
+from metas.solvers.kernel.language import Ref, element_codec
 from metas.solvers.kernel.lowering import (
     I64,
     I192,
@@ -153,6 +153,12 @@ def _struct_at(kind: Any, address: Any) -> Any:
 def _array_at(kind: Any, address: Any, length: Any) -> Any:
     signature = signature_of(ArrayType(_named(kind)), kind, INT, INT)
     return signature, _emitter(lambda b, _, at, length: pack(b, b.inttoptr(at, POINTER), length))
+
+
+@define(intrinsics.references_at, StructClass, types.Integer, types.Integer)
+def _references_at(kind: Any, address: Any, length: Any) -> Any:
+    signature = signature_of(ArrayType(Ref[kind.struct]), kind, INT, INT)  # type: ignore[misc]
+    return signature, _array_at(kind, address, length)[1]
 
 
 @define(intrinsics.size_of, types.Type)

@@ -6,7 +6,7 @@ import ctypes
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from metas.solvers.kernel.language import Array, Struct, Wide, element_codec
+from metas.solvers.kernel.language import Array, Ref, Struct, Wide, element_codec, field_codec
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Struct)
@@ -114,6 +114,10 @@ def array_at(element: Callable[..., T], address: int, length: int) -> Array[T]:
     """`element` is `int`, `float` or a struct."""
     assert length >= 0
     return Array(element_codec(element), address, length)
+
+
+def references_at(struct: type[S], address: int, length: int) -> Array[Ref[S]]:
+    return Array(field_codec(struct), address, length)  # type: ignore[arg-type]
 
 
 def size_of(element: Any) -> int:

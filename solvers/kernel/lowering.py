@@ -267,14 +267,14 @@ def _element(context: Any, builder: Any, kind: SequenceType, data: Any, index: A
 Emitter = Callable[[Any, Any, Any, Any], Any]  # (context, builder, signature, arguments)
 
 
-def define(operation: Any, *operands: Any) -> Callable[[Callable[..., Any]], None]:
+def define(operation: Any, *operands: Any) -> Callable[[Callable[..., Any]], Any]:
     """Declare `operation` on the given classes of types, to be emitted in place.
 
     The decorated function takes the operands' types and gives a signature and an `Emitter`.
     This is many times quicker to compile than `numba.extending.overload`.
     """
 
-    def register(rule: Callable[..., Any]) -> None:
+    def register(rule: Callable[..., Any]) -> Callable[..., Any]:
         @infer_global(operation)
         class Template(AbstractTemplate):
             def generic(self, given: Any, keywords: Any) -> Any:
@@ -284,6 +284,8 @@ def define(operation: Any, *operands: Any) -> Callable[[Callable[..., Any]], Non
         @lower_builtin(operation, *operands)
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return rule(*signature.args)[1](context, builder, signature, arguments)
+
+        return rule
 
     return register
 

@@ -14,6 +14,7 @@ from metas.solvers.kernel.intrinsics import (
     array_at,
     copy_bytes,
     element_size,
+    references_at,
     size_of,
     struct_at,
 )
@@ -21,6 +22,7 @@ from metas.solvers.kernel.language import (
     WORD,
     Array,
     Byte,
+    Ref,
     Struct,
     Vector,
     element_codec,
@@ -85,6 +87,11 @@ def new(memory: Memory, struct: type[S]) -> S:
 @generic
 def new_array(memory: Memory, element: type[T], length: int) -> Array[T]:
     return array_at(element, allocate(memory, size_of(element) * length), length)
+
+
+@generic
+def new_references(memory: Memory, struct: type[S], length: int) -> Array[Ref[S]]:
+    return references_at(struct, allocate(memory, size_of(int) * length), length)
 
 
 @generic

@@ -7,6 +7,7 @@ A fixed value is removed from the others at once. Hall intervals follow, except 
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, set_at, vars_at
+from metas.solvers.fd.citing import cite_bounds, note_of, noting
 from metas.solvers.fd.domains import is_fixed, lb
 from metas.solvers.fd.narrowing import fail, remove
 from metas.solvers.fd.propagator import ON_FIX, advise, new_propagator
@@ -21,6 +22,7 @@ from metas.solvers.fd.store import (
     GIVEN,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cell,
@@ -56,7 +58,7 @@ def _on_fixed(store: Store, this: AllDifferent, position: int, event: Event) -> 
     value = lb(store, xs[last])
     if not (len(this.exceptions) and in_ranges(this.exceptions, value)):
         for x in xs[:last]:
-            remove(store, x, value, this.cause)
+            remove(store, x, value, noting(this, position))
 
 
 @kernel
@@ -68,10 +70,17 @@ def _propagate(store: Store, this: AllDifferent) -> int:
 
 
 @kernel
+def _explain(store: Store, this: AllDifferent, inference: Inference) -> bool:
+    cite_bounds(store, this.xs[this.places[note_of(inference)]])
+    return True
+
+
+@kernel
 def _post_value_stage(store: Store, xs: Array[Var], exceptions: Array[Range]) -> None:
     this = new_propagator(store, AllDifferent, _propagate, CHEAP)
     this.xs, this.exceptions = copy_of(store.memory, int, xs), exceptions
     this.places, this.positions = indices(store.memory, len(xs)), indices(store.memory, len(xs))
+    this.explain, this.is_timeless = _explain, True  # a fixed variable stays as it is
     this.unsettled = new_cell(store, len(xs))
     for position in range(len(xs)):
         expect_holes(store, xs[position])

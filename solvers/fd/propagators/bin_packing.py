@@ -21,7 +21,8 @@ from metas.solvers.fd.call import (
 from metas.solvers.fd.domains import contains, is_fixed, lb, ub
 from metas.solvers.fd.narrowing import fix, remove, set_bounds, set_lb, set_ub
 from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
-from metas.solvers.fd.propagators.linear import post_sum
+from metas.solvers.fd.propagators.linear import post_sum, post_weighted_sum
+from metas.solvers.fd.propagators.value_literals import equality_literal
 from metas.solvers.fd.registry import PAR_INT, PAR_INTS, VAR_INTS, constraint
 from metas.solvers.fd.representation import expect_holes
 from metas.solvers.fd.store import FAILED, GIVEN, PRUNED, QUADRATIC, Propagator, Store
@@ -34,6 +35,7 @@ from metas.solvers.model import DEFAULT_STRENGTH
 from metas.solvers.views import Var
 
 MAX_TOTAL_WEIGHT = 1 << 60
+MAX_LITERALS = 1 << 18
 NO_ITEM = -1
 
 
@@ -173,6 +175,18 @@ def _propagate(store: Store, this: BinPacking) -> int:
     return PRUNED if _bins_suffice(store, this) else FAILED
 
 
+@kernel
+def _post_on_literals(call: Call, loads: Array[Var], bins: Array[Var], weights: Array[int]) -> None:
+    """Weaker, but its sums explain themselves well."""
+    store, is_here = call.store, new_array(call.scratch, int, len(bins))
+    for x in bins:
+        set_bounds(store, x, 0, len(loads) - 1, GIVEN)
+    for number in range(len(loads)):
+        for i in range(len(bins)):
+            is_here[i] = equality_literal(store, bins[i], number)
+        post_weighted_sum(call, weights, is_here, loads[number])
+
+
 @constraint("metas_bin_packing_load", VAR_INTS, PAR_INT, VAR_INTS, PAR_INTS)
 @kernel
 def _post_bin_packing_load(store: Store, call: Call) -> None:
@@ -184,6 +198,11 @@ def _post_bin_packing_load(store: Store, call: Call) -> None:
         total += weight
     require(call, total <= MAX_TOTAL_WEIGHT, TOO_LARGE)
     if not require(call, len(bins) == len(weights), WRONG_LENGTH):
+        return
+    call.strength = DEFAULT_STRENGTH
+    post_sum(call, loads, constant(call, narrow(total)))
+    if store.favours_learning and len(bins) * len(loads) <= MAX_LITERALS:
+        _post_on_literals(call, loads, bins, weights)
         return
     this = new_propagator(store, BinPacking, _propagate, QUADRATIC)
     order, count = indices(memory, len(bins)), 0
@@ -203,5 +222,3 @@ def _post_bin_packing_load(store: Store, call: Call) -> None:
         this.bins[number].load = loads[number]
         set_bounds(store, loads[number], 0, narrow(total), GIVEN)
         subscribe(store, this, loads[number], ON_BOUNDS)
-    call.strength = DEFAULT_STRENGTH
-    post_sum(call, loads, constant(call, narrow(total)))

@@ -8,7 +8,8 @@ first (Schulte and Tack, CP 2009).
 from __future__ import annotations
 
 from metas.solvers.fd.backoff import Optional, record_run, sits_out
-from metas.solvers.fd.call import Call, first_index_at, indices_at
+from metas.solvers.fd.call import TOO_MANY_VALUES, Call, first_index_at, indices_at, require
+from metas.solvers.fd.citing import MAX_NOTED_SIDE, cite_absent, cite_bounds, note_of, noting
 from metas.solvers.fd.digraph import (
     Digraph,
     add_arc,
@@ -25,18 +26,20 @@ from metas.solvers.fd.registry import PAR_INT, VAR_INTS, constraint
 from metas.solvers.fd.representation import require_bits
 from metas.solvers.fd.store import (
     AT_FIXPOINT,
+    CONFLICT,
     COSTLY,
     FAILED,
     GIVEN,
     LINEAR,
     PRUNED,
+    Inference,
     Propagator,
     Store,
 )
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import fill, new_array
 from metas.solvers.model import DOMAIN_STRENGTH, VALUE_STRENGTH
-from metas.solvers.views import Var
+from metas.solvers.views import Var, variable_of
 
 NO_NODE = -1
 
@@ -71,8 +74,28 @@ def _propagate_chains(store: Store, this: Chains) -> int:
             while this.next[end] != NO_NODE:
                 end, length = this.next[end], length + 1
             if length < required:
-                remove(store, successors[end], start, this.cause)
+                remove(store, successors[end], start, noting(this, start))
     return PRUNED
+
+
+@kernel
+def _explain_chain(store: Store, this: Chains, inference: Inference) -> bool:
+    """The chain up to the node whose successor is inferred, and a node outside it to be visited."""
+    successors, node = this.successors, note_of(inference)
+    if inference.kind == CONFLICT or this.repeats_variable:
+        return False
+    in_chain = this.is_entered
+    fill(in_chain, False)
+    while variable_of(successors[node]) != variable_of(inference.slot):
+        in_chain[node] = True
+        cite_bounds(store, successors[node])
+        node = lb(store, successors[node])
+    in_chain[node] = True
+    for other in range(len(successors)):
+        if not in_chain[other] and _is_required(store, successors, other):
+            cite_absent(store, successors[other], other)
+            return True
+    return False
 
 
 class Connectivity(Optional):
@@ -86,7 +109,7 @@ class Connectivity(Optional):
 @kernel
 def _propagate_connectivity(store: Store, this: Connectivity) -> int:
     successors, graph = this.successors, this.graph
-    if not all_fixed(store, successors) and sits_out(this):
+    if not all_fixed(store, successors) and sits_out(store, this):
         return AT_FIXPOINT
     root = NO_NODE
     for node in range(len(successors)):
@@ -101,10 +124,44 @@ def _propagate_connectivity(store: Store, this: Connectivity) -> int:
     pruned = False
     for node in range(len(successors)):
         if graph.vertices[node].component != root:
-            pruned |= fix(store, successors[node], node, this.cause)
-    if this.visits_all and not store.failed:
+            pruned |= fix(
+                store, successors[node], node, noting(this, 1 + node * len(successors) + root)
+            )
+    if this.visits_all and not store.failed and not store.log:
         pruned |= _order_subtrees(store, this, root)
     return record_run(store, this, pruned)
+
+
+@kernel
+def _mark_reached(store: Store, this: Connectivity, start: int) -> Array[int]:
+    is_reached, waiting = this.subtrees, this.by_discovery
+    fill(is_reached, False)
+    is_reached[start], waiting[0], count = True, start, 1
+    while count:
+        count -= 1
+        for node in values(store, this.successors[waiting[count]]):
+            if not is_reached[node]:
+                is_reached[node], waiting[count] = True, node
+                count += 1
+    return is_reached
+
+
+@kernel
+def _explain_cut(store: Store, this: Connectivity, inference: Inference) -> bool:
+    """No arc leaves a set that holds just one of the node and the root, which is to be visited."""
+    successors = this.successors
+    if not note_of(inference):
+        return False
+    node, root = divmod(note_of(inference) - 1, len(successors))
+    is_inside = _mark_reached(store, this, root)
+    if is_inside[node]:
+        is_inside = _mark_reached(store, this, node)
+    cite_absent(store, successors[root], root)
+    for tail in range(len(successors)):
+        for head in range(len(successors) if is_inside[tail] else 0):
+            if not is_inside[head]:
+                cite_absent(store, successors[tail], head)
+    return is_inside[node] != is_inside[root]
 
 
 @kernel
@@ -141,6 +198,7 @@ def _post_cycle(call: Call, visits_all: bool) -> None:
     store, memory = call.store, call.store.memory
     successors = indices_at(call, 0, first_index_at(call, 1))
     count = len(successors)
+    require(call, count < MAX_NOTED_SIDE, TOO_MANY_VALUES)
     for node in range(count):
         set_bounds(store, successors[node], 0, count - 1, GIVEN)
         require_bits(store, successors[node])
@@ -149,12 +207,12 @@ def _post_cycle(call: Call, visits_all: bool) -> None:
     post_all_different(call, successors, call.strength or VALUE_STRENGTH)
 
     chains = new_propagator(store, Chains, _propagate_chains, LINEAR)
-    chains.successors = successors
+    chains.successors, chains.explain = successors, _explain_chain
     chains.next, chains.is_entered = new_array(memory, int, count), new_array(memory, int, count)
     subscribe_all(store, chains, successors, ON_FIX if visits_all else ON_DOMAIN)
 
     this = new_propagator(store, Connectivity, _propagate_connectivity, COSTLY)
-    this.successors, this.visits_all = successors, visits_all
+    this.successors, this.visits_all, this.explain = successors, visits_all, _explain_cut
     this.graph, this.insisted = new_digraph(memory, count), call.strength == DOMAIN_STRENGTH
     this.subtrees, this.by_discovery = new_array(memory, int, count), new_array(memory, int, count)
     subscribe_all(store, this, successors, ON_DOMAIN)

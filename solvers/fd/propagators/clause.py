@@ -7,6 +7,7 @@ case k = 1. Binary clauses are implications and need no watches. Domain consiste
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, scratch_vars_at, var_at
+from metas.solvers.fd.citing import cite_false, cite_literal_slot, note_of, noting, slot_of_event
 from metas.solvers.fd.domains import is_false, is_fixed, is_true
 from metas.solvers.fd.narrowing import fail, set_false, set_true
 from metas.solvers.fd.propagator import (
@@ -20,10 +21,19 @@ from metas.solvers.fd.propagator import (
     watch_false,
 )
 from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
-from metas.solvers.fd.store import AT_FIXPOINT, CHEAP, GIVEN, Event, Propagator, Store, Watch
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    CHEAP,
+    GIVEN,
+    Event,
+    Inference,
+    Propagator,
+    Store,
+    Watch,
+)
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import Memory, array_of, copy_into, joined, new_array
-from metas.solvers.views import TRUE, Literal, complement
+from metas.solvers.views import TRUE, Literal, complement, slot_of
 
 
 class Implication(Propagator):
@@ -33,16 +43,22 @@ class Implication(Propagator):
 
 @kernel
 def _on_premise(store: Store, this: Implication, conclusion: Literal, event: Event) -> None:
-    set_true(store, conclusion, this.cause)
+    set_true(store, conclusion, noting(this, slot_of_event(event)))
+
+
+@kernel
+def _explain_implication(store: Store, this: Implication, inference: Inference) -> bool:
+    cite_literal_slot(store, note_of(inference))
+    return True
 
 
 @kernel
 def _propagate_implication(store: Store, this: Implication) -> int:
     for conclusion in this.conclusions:
         if is_false(store, conclusion):
-            set_false(store, this.premise, this.cause)
+            set_false(store, this.premise, noting(this, slot_of(complement(conclusion))))
         if is_true(store, this.premise):
-            set_true(store, conclusion, this.cause)
+            set_true(store, conclusion, noting(this, slot_of(this.premise)))
     return AT_FIXPOINT
 
 
@@ -55,6 +71,7 @@ def post_implies_all(store: Store, premise: Literal, conclusions: Array[Literal]
         return
     this = new_propagator(store, Implication, _propagate_implication, CHEAP)
     this.premise, this.conclusions = premise, conclusions
+    this.explain, this.is_timeless = _explain_implication, True
     for conclusion in conclusions:
         advise(store, this, premise, ON_TRUE, _on_premise, conclusion)
         advise(store, this, conclusion, ON_FALSE, _on_premise, complement(premise))
@@ -94,6 +111,17 @@ def _on_watched_false(store: Store, this: AtLeast, place: int, event: Event) -> 
 
 
 @kernel
+def _explain_at_least(store: Store, this: AtLeast, inference: Inference) -> bool:
+    for literals in (this.watched, this.spare):
+        for literal in literals:
+            if slot_of(literal) != inference.slot and (
+                this.is_timeless or is_false(store, literal)
+            ):
+                cite_false(store, literal)
+    return not this.repeats_variable
+
+
+@kernel
 def _start_watching(store: Store, this: AtLeast) -> int:
     for place in range(len(this.watched)):
         watch_false(store, this.watches[place], this.watched[place])
@@ -125,6 +153,7 @@ def post_at_least(store: Store, count: int, literals: Array[Literal]) -> None:
     else:
         this = new_propagator(store, AtLeast, _start_watching, CHEAP)
         this.watched, this.spare = literals[: count + 1], literals[count + 1 :]
+        this.explain, this.is_timeless = _explain_at_least, count == 1
         this.watches = new_watches(store, this, _on_watched_false, count + 1)
         subscribe_all(store, this, literals, ON_NOTHING)
 

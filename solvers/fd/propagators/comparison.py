@@ -6,6 +6,19 @@ from collections.abc import Callable
 from typing import Any
 
 from metas.solvers.fd.call import Call, int_at, var_at, vars_at
+from metas.solvers.fd.citing import (
+    cite_disjoint,
+    cite_lb,
+    cite_same,
+    cite_true,
+    cite_ub,
+    cite_value,
+    inferred_lb,
+    inferred_ub,
+    note_of,
+    noting,
+    removed_value,
+)
 from metas.solvers.fd.domains import (
     contains,
     first_common_value,
@@ -15,7 +28,7 @@ from metas.solvers.fd.domains import (
     lb,
     ub,
 )
-from metas.solvers.fd.narrowing import make_equal, remove, set_false, set_lb, set_ub
+from metas.solvers.fd.narrowing import keep_common, remove, set_false, set_lb, set_ub
 from metas.solvers.fd.propagator import (
     ON_DOMAIN,
     ON_FIX,
@@ -37,12 +50,16 @@ from metas.solvers.fd.store import (
     GIVEN,
     PRUNED,
     Event,
+    Inference,
     Propagator,
     Store,
 )
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.views import TRUE, Literal, Var, offset_of, shifted, slot_of
+from metas.solvers.kernel.memory import push
+from metas.solvers.views import TRUE, Literal, Var, offset_of, shifted, slot_of, variable_of
+
+ON_CONTROL, ON_X, ON_Y = range(3)  # which one an inference is about
 
 
 class Comparison(Propagator):
@@ -64,10 +81,26 @@ def _new_comparison(
 @inline
 def _less_equal(store: Store, this: Comparison) -> None:
     if is_true(store, this.control):
-        set_lb(store, this.y, lb(store, this.x), this.cause)
-        set_ub(store, this.x, ub(store, this.y), this.cause)
+        set_lb(store, this.y, lb(store, this.x), noting(this, ON_Y))
+        set_ub(store, this.x, ub(store, this.y), noting(this, ON_X))
     elif lb(store, this.x) > ub(store, this.y):
-        set_false(store, this.control, this.cause)
+        set_false(store, this.control, noting(this, ON_CONTROL))
+
+
+@kernel
+def _explain_less_equal(store: Store, this: Comparison, inference: Inference) -> bool:
+    x, y, target = this.x, this.y, note_of(inference)
+    if target == ON_CONTROL:
+        least = ub(store, y) + 1 if variable_of(x) else lb(store, x)
+        cite_lb(store, x, least)
+        cite_ub(store, y, least - 1)
+        return True
+    cite_true(store, this.control)
+    if target == ON_Y:
+        cite_lb(store, x, inferred_lb(inference, y))
+    else:
+        cite_ub(store, y, inferred_ub(inference, x))
+    return True
 
 
 @kernel
@@ -93,6 +126,8 @@ def post_less_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
         set_ub(store, x, ub(store, y), GIVEN)
     else:
         this = _new_comparison(store, _propagate_less_equal, x, y, control)
+        this.explain = _explain_less_equal
+        this.is_timeless = not (variable_of(x) and variable_of(y)) or is_true(store, control)
         advise(store, this, x, ON_LB, _advise_less_equal, 0)
         advise(store, this, y, ON_UB, _advise_less_equal, 0)
         advise(store, this, control, ON_TRUE, _advise_less_equal, 0)
@@ -101,7 +136,8 @@ def post_less_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
 @kernel
 def _propagate_equal(store: Store, this: Comparison) -> int:
     if is_true(store, this.control):
-        make_equal(store, this.x, this.y, this.cause)
+        keep_common(store, this.x, this.y, noting(this, ON_X))
+        keep_common(store, this.y, this.x, noting(this, ON_Y))
         return PRUNED
     if not is_false(store, this.control):
         witness = first_common_value(store, this.x, this.y)
@@ -110,6 +146,16 @@ def _propagate_equal(store: Store, this: Comparison) -> int:
             return AT_FIXPOINT
         set_false(store, this.control, this.cause)
     return ENTAILED
+
+
+@kernel
+def _explain_equal(store: Store, this: Comparison, inference: Inference) -> bool:
+    target = note_of(inference)
+    if target == ON_CONTROL:
+        return cite_disjoint(store, this.x, this.y)
+    cite_true(store, this.control)
+    x, y = (this.x, this.y) if target == ON_X else (this.y, this.x)
+    return cite_same(store, inference, x, y)
 
 
 @kernel
@@ -132,6 +178,7 @@ def post_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
         expect_holes(store, x)
         expect_holes(store, y)
         this = _new_comparison(store, _propagate_equal, x, y, control)
+        this.explain = _explain_equal
         advise(store, this, x, ON_DOMAIN, _advise_equal, x)
         advise(store, this, y, ON_DOMAIN, _advise_equal, y)
         subscribe(store, this, control, ON_TRUE)
@@ -142,12 +189,23 @@ def _propagate_different(store: Store, this: Comparison) -> int:
     x, y = this.x, this.y
     if is_true(store, this.control):
         if is_fixed(store, x):
-            remove(store, y, lb(store, x), this.cause)
+            remove(store, y, lb(store, x), noting(this, ON_Y))
         elif is_fixed(store, y):
-            remove(store, x, lb(store, y), this.cause)
+            remove(store, x, lb(store, y), noting(this, ON_X))
     elif lb(store, x) == ub(store, y) and ub(store, x) == lb(store, y):
         set_false(store, this.control, this.cause)
     return PRUNED
+
+
+@kernel
+def _explain_different(store: Store, this: Comparison, inference: Inference) -> bool:
+    target = note_of(inference)
+    if target == ON_CONTROL:
+        return False
+    cite_true(store, this.control)
+    x, y = (this.x, this.y) if target == ON_X else (this.y, this.x)
+    cite_value(store, y, removed_value(inference, x))
+    return True
 
 
 @kernel
@@ -157,7 +215,7 @@ def _advise_different(store: Store, this: Comparison, payload: int, event: Event
 
 @kernel
 def _on_other_fixed(store: Store, this: Comparison, x: Var, event: Event) -> None:
-    remove(store, x, lb(store, this.x ^ this.y ^ x), this.cause)
+    remove(store, x, lb(store, this.x ^ this.y ^ x), noting(this, ON_X + (x == this.y)))
 
 
 @kernel
@@ -172,6 +230,10 @@ def post_different(store: Store, x: Var, y: Var, control: Literal) -> None:
         expect_holes(store, x)
         expect_holes(store, y)
         this = _new_comparison(store, _propagate_different, x, y, control)
+        this.explain, this.is_timeless = _explain_different, True
+        if is_true(store, control):
+            push(store.memory, store.differences, x)
+            push(store.memory, store.differences, y)
         advisor = _on_other_fixed if is_true(store, control) else _advise_different
         advise(store, this, x, ON_FIX, advisor, y)
         advise(store, this, y, ON_FIX, advisor, x)

@@ -3,8 +3,17 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at, vars_at
+from metas.solvers.fd.citing import (
+    cite_absent,
+    cite_bounds,
+    cite_lb,
+    cite_ub,
+    cite_value,
+    note_of,
+    noting,
+)
 from metas.solvers.fd.domains import contains, first_common_value, is_fixed, lb, size, ub, values
-from metas.solvers.fd.narrowing import make_equal, remove, set_bounds
+from metas.solvers.fd.narrowing import keep_common, remove, set_bounds
 from metas.solvers.fd.propagator import (
     ON_BOUNDS,
     ON_DOMAIN,
@@ -22,6 +31,7 @@ from metas.solvers.fd.store import (
     PRUNED,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cell,
@@ -31,9 +41,10 @@ from metas.solvers.fd.store import (
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import copy_of
-from metas.solvers.views import Var
+from metas.solvers.views import Var, slot_of
 
 MAX_TRIED_VALUES = 64
+COUNTED, FULL, STARVED = range(1, 4)  # why an inference was made
 
 
 class Count(Propagator):
@@ -73,16 +84,17 @@ def _propagate(store: Store, this: Count) -> int:
     update(store, this.undecided, undecided)
     update(store, this.equal, equal)
 
-    set_bounds(store, this.count, equal, equal + undecided, this.cause)
+    set_bounds(store, this.count, equal, equal + undecided, noting(this, COUNTED))
     if ub(store, this.count) == equal:
         for x in xs[:undecided]:
             if is_fixed(store, y):
-                remove(store, x, lb(store, y), this.cause)
+                remove(store, x, lb(store, y), noting(this, FULL))
             elif is_fixed(store, x):
                 remove(store, y, lb(store, x), this.cause)
     elif lb(store, this.count) == equal + undecided:
         for x in xs[:undecided]:
-            make_equal(store, x, y, this.cause)
+            keep_common(store, x, y, noting(this, STARVED))
+            keep_common(store, y, x, this.cause)
     elif not is_fixed(store, y) and size(store, y) <= MAX_TRIED_VALUES:
         _try_values(store, this)
     return PRUNED if undecided else ENTAILED
@@ -101,10 +113,39 @@ def _try_values(store: Store, this: Count) -> None:
 
 
 @kernel
+def cite_occurrences(store: Store, xs: Array[Var], value: int, takers: bool) -> None:
+    """Those that have the value, or those that lack it."""
+    for x in xs:
+        if not takers and not contains(store, x, value):
+            cite_absent(store, x, value)
+        elif takers and lb(store, x) == value == ub(store, x):
+            cite_value(store, x, value)
+
+
+@kernel
+def cite_count(store: Store, xs: Array[Var], value: int, count: Var, inference: Inference) -> None:
+    reason = note_of(inference) % (STARVED + 1)
+    if reason == FULL:
+        cite_ub(store, count, ub(store, count))
+    elif reason == STARVED:
+        cite_lb(store, count, lb(store, count))
+    is_raised = reason == COUNTED and inference.slot == slot_of(count)
+    cite_occurrences(store, xs, value, is_raised or reason == FULL)
+
+
+@kernel
+def _explain(store: Store, this: Count, inference: Inference) -> bool:
+    cite_bounds(store, this.y)
+    cite_count(store, this.xs, lb(store, this.y), this.count, inference)
+    return note_of(inference) != 0 and is_fixed(store, this.y) and not this.repeats_variable
+
+
+@kernel
 def post_count(store: Store, xs: Array[Var], y: Var, count: Var) -> None:
     this = new_propagator(store, Count, _propagate, LINEAR)
     this.xs, this.y, this.count = copy_of(store.memory, int, xs), y, count
     this.undecided, this.equal = new_cell(store, len(xs)), new_cell(store, 0)
+    this.explain = _explain
     expect_holes(store, y)
     subscribe(store, this, y, ON_DOMAIN)
     subscribe(store, this, count, ON_BOUNDS)

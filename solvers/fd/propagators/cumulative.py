@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from metas.solvers.fd.backoff import Optional, record_run, sits_out
 from metas.solvers.fd.call import Call, var_at, vars_at
+from metas.solvers.fd.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
 from metas.solvers.fd.domains import is_fixed, lb, magnitude, ub
-from metas.solvers.fd.narrowing import fail, set_bounds, set_lb, set_ub
+from metas.solvers.fd.narrowing import fail, set_lb, set_ub
 from metas.solvers.fd.propagator import ON_UB, new_propagator, subscribe
-from metas.solvers.fd.propagators.disjunctive import post_unary_resource
+from metas.solvers.fd.propagators.disjunctive import post_order_literals, post_unary_resource
 from metas.solvers.fd.propagators.tasks import (
     Task,
     Tasks,
@@ -24,16 +25,28 @@ from metas.solvers.fd.propagators.tasks import (
     subscribe_tasks,
 )
 from metas.solvers.fd.registry import VAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, GIVEN, PRUNED, QUADRATIC, Propagator, Store
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    COSTLY,
+    GIVEN,
+    PRUNED,
+    QUADRATIC,
+    Cause,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.kernel.arithmetic import INFINITY
-from metas.solvers.kernel.intrinsics import quotient, wide
+from metas.solvers.kernel.intrinsics import END, quotient, wide
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import copy_of, copy_struct, new_array
 from metas.solvers.kernel.sorting import indices, sort_by
 from metas.solvers.model import DOMAIN_STRENGTH, VALUE_STRENGTH
-from metas.solvers.views import Var
+from metas.solvers.views import Var, offset_of, slot_of
 
 MAX_ENERGY = 1 << 60
+TARGETS = 4
+ON_START, ON_USAGE, ON_CAPACITY = range(1, TARGETS)  # what an inference is about
 
 
 class Step(Struct):
@@ -49,6 +62,11 @@ class TimeTable(Propagator):
     times: Array[int]  # where each task's compulsory part begins, and where it ends
     by_time: Array[int]
     steps: Array[Step]
+
+
+@inline
+def _about(this: TimeTable, i: int, target: int) -> Cause:
+    return noting(this, i * TARGETS + target)
 
 
 @inline
@@ -98,12 +116,13 @@ def _move_task(store: Store, this: TimeTable, steps: Array[Step], i: int) -> Non
             break
         if steps[k + 1].time > est and _others_use(this, steps[k], i) > room:
             est = steps[k + 1].time
+            set_lb(store, task.start, est, _about(this, i, ON_START))
     for k in range(len(steps) - 2, 0, -1):
         if steps[k + 1].time <= lct - task.length:
             break
         if steps[k].time < lct and _others_use(this, steps[k], i) > room:
             lct = steps[k].time
-    set_bounds(store, task.start, est, lct - task.length, this.cause)
+            set_ub(store, task.start, lct - task.length, _about(this, i, ON_START))
 
 
 @kernel
@@ -116,7 +135,7 @@ def _shrink_task(store: Store, this: TimeTable, steps: Array[Step], i: int) -> N
             continue
         room = capacity - _others_use(this, steps[k], i)
         if max(steps[k].time, begin) < end:
-            set_ub(store, task.usage, room, this.cause)
+            set_ub(store, task.usage, room, _about(this, i, ON_USAGE))
         elif task.height > room:
             longest = max(steps[k].time, begin) - lb(store, task.start)
             set_ub(store, task.duration, longest, this.cause)
@@ -128,7 +147,7 @@ def _propagate_time_table(store: Store, this: TimeTable) -> int:
     steps, peak = _build_profile(store, this), 0
     for step in steps:
         peak = max(peak, step.height)
-    set_lb(store, this.capacity, peak, this.cause)
+    set_lb(store, this.capacity, peak, _about(this, 0, ON_CAPACITY))
     capacity = ub(store, this.capacity)
     for i in range(len(this.tasks)):
         task = this.tasks[i]
@@ -144,6 +163,81 @@ def _propagate_time_table(store: Store, this: TimeTable) -> int:
         if not (is_fixed(store, task.usage) and is_fixed(store, task.duration)):
             _shrink_task(store, this, steps, i)
     return PRUNED
+
+
+@inline
+def _covers(store: Store, task: Task, first: int, last: int) -> bool:
+    return (
+        ub(store, task.start) <= first and lb(store, task.start) + lb(store, task.duration) > last
+    )
+
+
+@kernel
+def _cite_cover(store: Store, task: Task, first: int, last: int) -> None:
+    cite_ub(store, task.start, first)
+    cite_lb(store, task.start, last + 1 - lb(store, task.duration))
+    cite_lb(store, task.duration, lb(store, task.duration))
+
+
+@kernel
+def _cite_load(store: Store, this: TimeTable, times: tuple[int, int], own: int, load: int) -> bool:
+    """Other tasks than `own` that run through these times and use this much, if there are such."""
+    spare = -load
+    for i, task in enumerate(this.tasks):
+        spare += (
+            lb(store, task.usage) if i != own and _covers(store, task, times[0], times[1]) else 0
+        )
+    for i, task in enumerate(this.tasks):
+        if spare >= 0 and i != own and _covers(store, task, times[0], times[1]):
+            if lb(store, task.usage) <= spare:
+                spare -= lb(store, task.usage)
+            else:
+                _cite_cover(store, task, times[0], times[1])
+                cite_lb(store, task.usage, lb(store, task.usage))
+    return spare >= 0
+
+
+@kernel
+def _explain_time_table(store: Store, this: TimeTable, inference: Inference) -> bool:
+    i, target = divmod(note_of(inference), TARGETS)
+    if not target or not len(this.tasks):
+        return False
+    task, capacity = this.tasks[i], ub(store, this.capacity)
+    if target != ON_CAPACITY:
+        cite_ub(store, this.capacity, capacity)
+    if target == ON_START:
+        return _explain_move(store, this, i, inference)
+    for other in this.tasks:  # the load peaks where some compulsory part begins
+        time = max(ub(store, other.start), ub(store, task.start) if target == ON_USAGE else -END)
+        if target == ON_CAPACITY:
+            if _cite_load(store, this, (time, time), -1, inferred_lb(inference, this.capacity)):
+                return True
+        elif _covers(store, task, time, time):
+            if _cite_load(
+                store, this, (time, time), i, capacity - inferred_ub(inference, task.usage)
+            ):
+                _cite_cover(store, task, time, time)
+                return True
+    return False
+
+
+@kernel
+def _explain_move(store: Store, this: TimeTable, i: int, inference: Inference) -> bool:
+    task = this.tasks[i]
+    length, height = lb(store, task.duration), lb(store, task.usage)
+    cite_lb(store, task.duration, length)
+    cite_lb(store, task.usage, height)
+    if inference.slot == slot_of(task.start):
+        last = inference.last + offset_of(task.start) - 1
+        first = min(last, lb(store, task.start) + length - 1)
+        last = max(first, inferred_lb(inference, task.start) - 1)
+        cite_lb(store, task.start, first + 1 - length)
+    else:
+        first = offset_of(task.start) - inference.last + length
+        last = max(first, ub(store, task.start))
+        first = min(last, inferred_ub(inference, task.start) + length)
+        cite_ub(store, task.start, last)
+    return _cite_load(store, this, (first, last), i, ub(store, this.capacity) - height + 1)
 
 
 class Energy(Optional):
@@ -179,7 +273,7 @@ def _check_windows_until(store: Store, this: Energy, end: int) -> bool:
 
 @kernel
 def _propagate_energy(store: Store, this: Energy) -> int:
-    if sits_out(this):
+    if sits_out(store, this):
         return AT_FIXPOINT
     look(store, this.tasks)
     sort_by(this.by_est, this.tasks.est)
@@ -207,7 +301,8 @@ def _post_energy(call: Call, tasks: Array[Task], capacity: Var) -> None:
 
 
 @kernel
-def _post_tall_tasks(store: Store, tasks: Array[Task], capacity: Var) -> None:
+def _post_tall_tasks(call: Call, tasks: Array[Task], capacity: Var) -> None:
+    store = call.store
     tall, count = copy_of(store.memory, Task, tasks), 0
     for task in tasks:
         if lb(store, task.usage) > ub(store, capacity) // 2 and lb(store, task.duration) > 0:
@@ -215,6 +310,7 @@ def _post_tall_tasks(store: Store, tasks: Array[Task], capacity: Var) -> None:
             count += 1
     if count > 2:
         post_unary_resource(store, tall[:count], False)
+        post_order_literals(call, tall[:count])
 
 
 @constraint("metas_cumulative", VAR_INTS, VAR_INTS, VAR_INTS, VAR_INT)
@@ -230,7 +326,7 @@ def _post_cumulative(store: Store, call: Call) -> None:
             set_lb(store, x, 0, GIVEN)
     tasks = demanding_tasks(store, starts, durations, usages)
     this = new_propagator(store, TimeTable, _propagate_time_table, QUADRATIC)
-    this.tasks, this.capacity = tasks, capacity
+    this.tasks, this.capacity, this.explain = tasks, capacity, _explain_time_table
     this.times = new_array(store.memory, int, 2 * len(tasks))
     this.by_time = indices(store.memory, 2 * len(tasks))
     this.steps = new_array(store.memory, Step, 2 * len(tasks) + 2)
@@ -238,4 +334,4 @@ def _post_cumulative(store: Store, call: Call) -> None:
     subscribe(store, this, capacity, ON_UB)
     if call.strength != VALUE_STRENGTH:
         _post_energy(call, tasks, capacity)
-        _post_tall_tasks(store, tasks, capacity)
+        _post_tall_tasks(call, tasks, capacity)

@@ -11,6 +11,7 @@ from metas.solvers.fd.call import Call, int_at, vars_at
 from metas.solvers.fd.domains import lb
 from metas.solvers.fd.narrowing import fail, set_lb
 from metas.solvers.fd.propagator import new_propagator
+from metas.solvers.fd.propagators.linear import post_at_most
 from metas.solvers.fd.propagators.no_overlap import post_no_overlap
 from metas.solvers.fd.propagators.tasks import (
     Task,
@@ -35,12 +36,14 @@ from metas.solvers.fd.propagators.theta_tree import (
     start_without_grey,
 )
 from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
-from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, GIVEN, Store
+from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, GIVEN, Store, new_variable
 from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import new_array
+from metas.solvers.kernel.memory import array_of, new_array, push
 from metas.solvers.kernel.sorting import indices, sort_by
 from metas.solvers.model import DEFAULT_STRENGTH, VALUE_STRENGTH
-from metas.solvers.views import FALSE, TRUE
+from metas.solvers.views import FALSE, TRUE, Literal, complement
+
+MAX_ORDERED_TASKS = 150
 
 
 class UnaryResource(Optional):
@@ -116,7 +119,7 @@ def _edge_finding(store: Store, this: UnaryResource) -> bool:
 
 @kernel
 def _propagate(store: Store, this: UnaryResource) -> int:
-    if sits_out(this):
+    if sits_out(store, this):
         return AT_FIXPOINT
     look(store, this.tasks)
     sort_by(this.by_ect, this.tasks.ect)
@@ -140,6 +143,27 @@ def post_unary_resource(store: Store, tasks: Array[Task], insisted: bool) -> Non
         subscribe_tasks(store, this, tasks)
 
 
+@kernel
+def _post_precedence(call: Call, first: Task, second: Task, control: Literal) -> None:
+    xs = array_of(call.scratch, (first.start, first.duration, second.start))
+    post_at_most(call, array_of(call.scratch, (1, 1, -1)), xs, 0, control)
+
+
+@kernel
+def post_order_literals(call: Call, tasks: Array[Task]) -> bool:
+    """If it suits learning: a literal for each pair, which gives nogoods and branching their words."""
+    store = call.store
+    if not store.favours_learning or len(tasks) > MAX_ORDERED_TASKS:
+        return False
+    for i in range(len(tasks)):
+        for other in tasks[:i]:
+            is_first = new_variable(store, 0, 1)
+            push(store.memory, store.orders, is_first)
+            _post_precedence(call, other, tasks[i], is_first)
+            _post_precedence(call, tasks[i], other, complement(is_first))
+    return True
+
+
 @constraint("metas_disjunctive", VAR_INTS, VAR_INTS, PAR_BOOL)
 @kernel
 def _post_disjunctive(store: Store, call: Call) -> None:
@@ -151,7 +175,8 @@ def _post_disjunctive(store: Store, call: Call) -> None:
     for i in range(len(starts)):
         set_lb(store, durations[i], 0, GIVEN)
         takes_time[i] = TRUE if lb(store, durations[i]) > 0 else FALSE
-    post_no_overlap(store, starts, durations, 1, int_at(call, 2) != 0)
     tasks = demanding_tasks(store, starts, durations, takes_time)
+    if not (post_order_literals(call, tasks) and len(tasks) == len(starts)):
+        post_no_overlap(store, starts, durations, 1, int_at(call, 2) != 0)
     if len(tasks) > 2 and call.strength != VALUE_STRENGTH:
         post_unary_resource(store, tasks, call.strength != DEFAULT_STRENGTH)

@@ -18,8 +18,20 @@ from metas.solvers.fd.call import (
     share,
     var_at,
 )
+from metas.solvers.fd.citing import (
+    cite_absent,
+    cite_disjoint,
+    cite_same,
+    cite_value,
+    is_root_fact,
+    note_of,
+    noting,
+    removed_value,
+    root_lb,
+    ruled_out,
+)
 from metas.solvers.fd.domains import contains, first_common_value, is_fixed, lb, span, ub, values
-from metas.solvers.fd.narrowing import make_equal, remove, set_bounds
+from metas.solvers.fd.narrowing import keep_common, remove, remove_range, set_bounds
 from metas.solvers.fd.propagator import ON_DOMAIN, advise, new_propagator, schedule, subscribe
 from metas.solvers.fd.propagators.comparison import post_equal
 from metas.solvers.fd.propagators.linear import post_weighted_sum
@@ -36,12 +48,14 @@ from metas.solvers.fd.registry import (
 from metas.solvers.fd.representation import expect_holes, require_bits, restrict_to_values
 from metas.solvers.fd.store import (
     AT_FIXPOINT,
+    CONFLICT,
     ENTAILED,
     FAILED,
     GIVEN,
     LINEAR,
     PRUNED,
     Event,
+    Inference,
     Propagator,
     Store,
     new_variable,
@@ -52,8 +66,9 @@ from metas.solvers.kernel.language import Array, Struct, kernel
 from metas.solvers.kernel.memory import array_of, as_struct, new, new_array
 from metas.solvers.kernel.sorting import count_below, sorted_distinct
 from metas.solvers.model import DOMAIN_STRENGTH, VARIABLE, Value
-from metas.solvers.views import TRUE, Var, shifted
+from metas.solvers.views import TRUE, Var, negated, shifted
 
+ON_INDEX, ON_RESULT, ON_ENTRY = range(1, 4)  # what an inference is about
 ONE_DIMENSION = 0
 MAX_WATCHED_SPAN = 1 << 10
 
@@ -84,15 +99,39 @@ def _propagate_constants(store: Store, this: ConstantElement) -> int:
             first, last, least, greatest = min(first, i), i, min(least, rank), max(greatest, rank)
     if first == END:
         return FAILED
-    set_bounds(store, index, first, last, this.cause)
-    set_bounds(store, result, table.distinct[least], table.distinct[greatest], this.cause)
+    remove_range(store, index, lb(store, index), first - 1, noting(this, ON_INDEX))
+    remove_range(store, index, last + 1, ub(store, index), noting(this, ON_INDEX))
+    set_bounds(
+        store, result, table.distinct[least], table.distinct[greatest], noting(this, ON_RESULT)
+    )
     for i in values(store, index):
         if table.seen[table.ranks[i]] != table.run:
-            remove(store, index, i, this.cause)
+            remove(store, index, i, noting(this, ON_INDEX))
     for rank in range(least + 1, greatest):
         if table.seen[rank] != table.run:
-            remove(store, result, table.distinct[rank], this.cause)
+            remove(store, result, table.distinct[rank], noting(this, ON_RESULT))
     return ENTAILED if least == greatest else AT_FIXPOINT
+
+
+@kernel
+def _explain_constants(store: Store, this: ConstantElement, inference: Inference) -> bool:
+    entries, index, result = this.table.entries, this.index, this.result
+    if note_of(inference) == ON_INDEX:
+        first, last = ruled_out(inference, index)
+        for i in range(first, last + 1):
+            if contains(store, index, i):
+                cite_absent(store, result, entries[i])
+            else:
+                cite_absent(store, index, i)
+        return True
+    low, high = ruled_out(inference, result) if inference.kind != CONFLICT else (-END, END)
+    for i in range(root_lb(store, index), 1 - root_lb(store, negated(index))):
+        if low <= entries[i] <= high:
+            if contains(store, index, i):
+                cite_absent(store, result, entries[i])
+            else:
+                cite_absent(store, index, i)
+    return True
 
 
 @kernel
@@ -119,6 +158,7 @@ def post_constant_element(call: Call, index: Var, entries: Array[int], result: V
     require_bits(store, index)
     this = new_propagator(store, ConstantElement, _propagate_constants, LINEAR)
     this.index, this.table, this.result = index, table, result
+    this.explain = _explain_constants
     subscribe(store, this, index, ON_DOMAIN)
     subscribe(store, this, result, ON_DOMAIN)
 
@@ -154,18 +194,19 @@ def _propagate_variables(store: Store, this: Element) -> int:
         if not (contains(store, entry.x, entry.common) and contains(store, result, entry.common)):
             common = first_common_value(store, entry.x, result)
             if common == END:
-                remove(store, index, i, this.cause)
+                remove(store, index, i, noting(this, ON_INDEX))
                 continue
             entry.common = common
         low, high = min(low, lb(store, entry.x)), max(high, ub(store, entry.x))
     if store.failed:
         return FAILED
-    set_bounds(store, result, low, high, this.cause)
+    set_bounds(store, result, low, high, noting(this, ON_RESULT))
     if len(this.supports):
         _support_values(store, this)
     if is_fixed(store, index):
         x = this.entries[lb(store, index)].x
-        make_equal(store, x, result, this.cause)
+        keep_common(store, x, result, noting(this, ON_ENTRY))
+        keep_common(store, result, x, noting(this, ON_RESULT))
         return ENTAILED if is_fixed(store, x) and is_fixed(store, result) else PRUNED
     return AT_FIXPOINT
 
@@ -183,7 +224,26 @@ def _support_values(store: Store, this: Element) -> None:
                 this.entries[i].duties += 1
                 break
         else:
-            remove(store, this.result, value, this.cause)
+            remove(store, this.result, value, noting(this, ON_RESULT))
+
+
+@kernel
+def _explain_variables(store: Store, this: Element, inference: Inference) -> bool:
+    index, result, target = this.index, this.result, note_of(inference)
+    if target == ON_INDEX:
+        return cite_disjoint(store, this.entries[removed_value(inference, index)].x, result)
+    if target == ON_ENTRY:
+        cite_value(store, index, lb(store, index))
+        return cite_same(store, inference, this.entries[lb(store, index)].x, result)
+    if target != ON_RESULT:
+        return False
+    for i in range(root_lb(store, index), 1 - root_lb(store, negated(index))):
+        if not contains(store, index, i):
+            if not is_root_fact(store, inference, result, this.entries[i].x):
+                cite_absent(store, index, i)
+        elif not cite_same(store, inference, result, this.entries[i].x):
+            return False
+    return True
 
 
 @kernel
@@ -200,6 +260,7 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
     expect_holes(store, result)
     this = new_propagator(store, Element, _propagate_variables, LINEAR)
     this.index, this.result, this.origin = index, result, lb(store, result)
+    this.explain = _explain_variables
     this.entries = new_array(store.memory, Entry, len(xs))
     if span(store, result) < MAX_WATCHED_SPAN:
         this.supports = new_array(store.memory, int, span(store, result) + 1)

@@ -6,7 +6,18 @@ Bounds consistent.
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, first_index_at, negations, var_at, vars_at
-from metas.solvers.fd.domains import is_fixed, lb, ub, values
+from metas.solvers.fd.citing import (
+    cite_absent,
+    cite_lb,
+    cite_ub,
+    cite_value,
+    inferred_lb,
+    inferred_ub,
+    note_of,
+    noting,
+    removed_value,
+)
+from metas.solvers.fd.domains import contains, is_fixed, lb, ub, values
 from metas.solvers.fd.narrowing import fail, remove, set_bounds, set_lb, set_ub
 from metas.solvers.fd.propagator import (
     ON_BOUNDS,
@@ -17,11 +28,23 @@ from metas.solvers.fd.propagator import (
 )
 from metas.solvers.fd.registry import PAR_INT, VAR_INT, VAR_INTS, constraint
 from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import CHEAP, FAILED, GIVEN, LINEAR, PRUNED, Propagator, Store
+from metas.solvers.fd.store import (
+    CHEAP,
+    CONFLICT,
+    FAILED,
+    GIVEN,
+    LINEAR,
+    PRUNED,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import array_of
-from metas.solvers.views import ZERO, Var, negated, shifted
+from metas.solvers.views import Var, negated, shifted, slot_of
+
+ON_RESULT, ON_FIRST = 1, 2  # what an inference is about; the other elements follow the first
 
 
 class Maximum(Propagator):
@@ -34,16 +57,44 @@ def _propagate_maximum(store: Store, this: Maximum) -> int:
     low, high = -INFINITY, -INFINITY
     for x in this.xs:
         low, high = max(low, lb(store, x)), max(high, ub(store, x))
-    set_bounds(store, this.result, low, high, this.cause)
+    set_bounds(store, this.result, low, high, noting(this, ON_RESULT))
     low, high = lb(store, this.result), ub(store, this.result)
-    candidates, candidate = 0, ZERO
-    for x in this.xs:
-        set_ub(store, x, high, this.cause)
+    candidates = candidate = 0
+    for i, x in enumerate(this.xs):
+        set_ub(store, x, high, noting(this, ON_FIRST + i))
         if ub(store, x) >= low:
-            candidates, candidate = candidates + 1, x
+            candidates, candidate = candidates + 1, i
     if candidates == 1:
-        set_lb(store, candidate, low, this.cause)
+        set_lb(store, this.xs[candidate], low, noting(this, ON_FIRST + candidate))
     return PRUNED if candidates else FAILED
+
+
+@kernel
+def _explain_maximum(store: Store, this: Maximum, inference: Inference) -> bool:
+    xs, result, target = this.xs, this.result, note_of(inference)
+    if inference.kind == CONFLICT:
+        return False
+    own = result if target == ON_RESULT else xs[target - ON_FIRST]
+    if slot_of(own) != inference.slot:
+        for x in xs if target == ON_RESULT else xs[:0]:
+            cite_ub(store, x, inferred_ub(inference, own))
+        if target != ON_RESULT:
+            cite_ub(store, result, inferred_ub(inference, own))
+        return True
+    least = inferred_lb(inference, own)
+    if target == ON_RESULT:
+        for x in xs:
+            if lb(store, x) >= least:
+                cite_lb(store, x, least)
+                return True
+        return False
+    for i, x in enumerate(xs):
+        least = max(least, ub(store, x) + 1) if i != target - ON_FIRST else least
+    for i, x in enumerate(xs):
+        if i != target - ON_FIRST:
+            cite_ub(store, x, least - 1)
+    cite_lb(store, result, least)
+    return True
 
 
 @kernel
@@ -52,6 +103,7 @@ def post_maximum(call: Call, xs: Array[Var], result: Var) -> None:
         fail(call.store, GIVEN)
     this = new_propagator(call.store, Maximum, _propagate_maximum, LINEAR if len(xs) > 2 else CHEAP)
     this.xs, this.result = xs, result
+    this.explain = _explain_maximum
     subscribe_all(call.store, this, xs, ON_BOUNDS)
     subscribe(call.store, this, result, ON_BOUNDS)
 
@@ -72,17 +124,51 @@ def _propagate_arg_maximum(store: Store, this: ArgMaximum) -> int:
     ceiling, first_at_ceiling = -INFINITY, 0
     for i in values(store, index):
         if ub(store, xs[i]) < floor + (i > leader):
-            remove(store, index, i, this.cause)
+            remove(store, index, i, noting(this, ON_RESULT))
         elif ub(store, xs[i]) > ceiling:
             ceiling, first_at_ceiling = ub(store, xs[i]), i
     if store.failed:
         return FAILED
     for i in range(len(xs)):
-        set_ub(store, xs[i], ceiling - (i < first_at_ceiling), this.cause)
+        set_ub(store, xs[i], ceiling - (i < first_at_ceiling), noting(this, ON_FIRST + i))
     if is_fixed(store, index):
         winner = lb(store, index)
-        set_lb(store, xs[winner], floor + (winner > leader), this.cause)
+        set_lb(store, xs[winner], floor + (winner > leader), noting(this, ON_FIRST + winner))
     return PRUNED
+
+
+@kernel
+def _cite_rival(store: Store, this: ArgMaximum, i: int, value: int) -> bool:
+    """An element that beats element `i` if that is below `value`."""
+    for j, x in enumerate(this.xs):
+        if j != i and lb(store, x) >= value - (j < i):
+            cite_lb(store, x, value - (j < i))
+            return True
+    return False
+
+
+@kernel
+def _explain_arg_maximum(store: Store, this: ArgMaximum, inference: Inference) -> bool:
+    xs, index = this.xs, this.index
+    if inference.kind == CONFLICT or this.repeats_variable:
+        return False
+    if note_of(inference) == ON_RESULT:
+        i = removed_value(inference, index)
+        cite_ub(store, xs[i], ub(store, xs[i]))
+        return _cite_rival(store, this, i, ub(store, xs[i]) + 1)
+    i = note_of(inference) - ON_FIRST
+    if slot_of(xs[i]) == inference.slot:
+        cite_value(store, index, i)
+        return _cite_rival(store, this, i, inferred_lb(inference, xs[i]))
+    for j, x in enumerate(xs):
+        greatest = inferred_ub(inference, xs[i]) + (j > i)
+        if not contains(store, index, j):
+            cite_absent(store, index, j)
+        elif ub(store, x) <= greatest:
+            cite_ub(store, x, greatest)
+        else:
+            return False
+    return True
 
 
 @kernel
@@ -92,6 +178,7 @@ def _post_arg_maximum(call: Call, xs: Array[Var]) -> None:
     expect_holes(store, index)
     this = new_propagator(store, ArgMaximum, _propagate_arg_maximum, LINEAR)
     this.xs, this.index = xs, index
+    this.explain = _explain_arg_maximum
     subscribe_all(store, this, xs, ON_BOUNDS)
     subscribe(store, this, index, ON_DOMAIN)
 

@@ -99,7 +99,7 @@ def _prune_crossing_arcs(store: Store, this: Flow) -> bool:
 
 @kernel
 def _propagate(store: Store, this: Flow) -> int:
-    if sits_out(this):
+    if sits_out(store, this):
         return AT_FIXPOINT
     graph = this.graph
     for number in range(len(graph.cover)):

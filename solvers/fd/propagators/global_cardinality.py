@@ -6,17 +6,28 @@ Counts value by value, and then, unless only `value_propagation` is asked for, r
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, WRONG_LENGTH, Call, int_at, ints_at, require, vars_at
+from metas.solvers.fd.citing import note_of, noting
 from metas.solvers.fd.domains import contains, is_fixed, lb, size, ub
 from metas.solvers.fd.narrowing import fix, remove, set_bounds
 from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe_all
 from metas.solvers.fd.propagators.comparison import post_equal
+from metas.solvers.fd.propagators.count import COUNTED, FULL, STARVED, cite_count
 from metas.solvers.fd.propagators.flow import post_flow
 from metas.solvers.fd.propagators.linear import post_sum
 from metas.solvers.fd.registry import PAR_BOOL, PAR_INTS, VAR_INTS, constraint
 from metas.solvers.fd.representation import expect_holes, restrict_to_values
-from metas.solvers.fd.store import GIVEN, PRUNED, QUADRATIC, Propagator, Store, new_variable
+from metas.solvers.fd.store import (
+    GIVEN,
+    PRUNED,
+    QUADRATIC,
+    Cause,
+    Inference,
+    Propagator,
+    Store,
+    new_variable,
+)
 from metas.solvers.kernel.arithmetic import is_infinite
-from metas.solvers.kernel.language import Array, Struct, kernel
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.kernel.sorting import count_below, place_of, sorted_distinct
 from metas.solvers.model import DEFAULT_STRENGTH, VALUE_STRENGTH
@@ -48,11 +59,23 @@ def _tally(store: Store, this: Cardinality) -> None:
             place += 1
 
 
+@inline
+def _about(this: Cardinality, place: int, reason: int) -> Cause:
+    return noting(this, place * (STARVED + 1) + reason)
+
+
+@kernel
+def _explain(store: Store, this: Cardinality, inference: Inference) -> bool:
+    place = note_of(inference) // (STARVED + 1)
+    cite_count(store, this.xs, this.cover[place], this.tallies[place].count, inference)
+    return not this.repeats_variable
+
+
 @kernel
 def _propagate(store: Store, this: Cardinality) -> int:
     _tally(store, this)
-    for tally in this.tallies:
-        set_bounds(store, tally.count, tally.certain, tally.possible, this.cause)
+    for place, tally in enumerate(this.tallies):
+        set_bounds(store, tally.count, tally.certain, tally.possible, _about(this, place, COUNTED))
     for place in range(len(this.cover)):
         tally, value = this.tallies[place], this.cover[place]
         if tally.certain == tally.possible:
@@ -62,9 +85,9 @@ def _propagate(store: Store, this: Cardinality) -> int:
             for x in this.xs:  # one that was fixed since the tally is judged in the next run
                 if not is_fixed(store, x) and contains(store, x, value):
                     if is_full:
-                        remove(store, x, value, this.cause)
+                        remove(store, x, value, _about(this, place, FULL))
                     else:
-                        fix(store, x, value, this.cause)
+                        fix(store, x, value, _about(this, place, STARVED))
     return PRUNED
 
 
@@ -105,6 +128,7 @@ def _post_global_cardinality(store: Store, call: Call) -> None:
 
     this = new_propagator(store, Cardinality, _propagate, QUADRATIC)
     this.xs, this.cover, this.tallies = xs, cover, new_array(store.memory, Tally, len(cover))
+    this.explain = _explain
     for place in range(len(cover)):
         this.tallies[place].count = counts[place]
     subscribe_all(store, this, xs, ON_DOMAIN)

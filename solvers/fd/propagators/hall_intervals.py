@@ -6,14 +6,16 @@ Only lower bounds are treated; upper bounds are the lower bounds of the negation
 from __future__ import annotations
 
 from metas.solvers.fd.backoff import Optional, record_run, sits_out
+from metas.solvers.fd.citing import cite_lb, cite_ub, note_of, noting
 from metas.solvers.fd.domains import lb, ub
 from metas.solvers.fd.narrowing import fail, set_lb
 from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, subscribe_all
-from metas.solvers.fd.store import AT_FIXPOINT, QUADRATIC, Store
+from metas.solvers.fd.store import AT_FIXPOINT, CONFLICT, QUADRATIC, Inference, Store
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.kernel.sorting import indices, sort_by
-from metas.solvers.views import Var, negated
+from metas.solvers.views import Var, negated, offset_of
 
 
 class Point(Struct):
@@ -32,6 +34,7 @@ class HallIntervals(Optional):
     ends: Array[int]  # one past its upper bound
     by_start: Array[int]
     by_end: Array[int]
+    by_lateness: Array[int]  # for explaining
     start_points: Array[int]
     end_points: Array[int]
     points: Array[Point]
@@ -115,14 +118,14 @@ def _raise_starts(store: Store, this: HallIntervals, points: Array[Point], mirro
         bucket, full_from = _take_first_free(points, start)
         surplus = points[bucket].free - (points[bucket].position - points[end].position)
         if surplus < 0:
-            fail(store, this.cause)
+            fail(store, noting(this, 2 * i + mirrored))
             break
         if points[start].hall_end > start:
             past = points[start].hall_end
             while points[past].hall_end > past:
                 past = points[past].hall_end
             x = negated(this.xs[i]) if mirrored else this.xs[i]
-            pruned |= set_lb(store, x, points[past].value, this.cause)
+            pruned |= set_lb(store, x, points[past].value, noting(this, 2 * i + mirrored))
             _link_hall(points, start, past, past)
         if surplus == 0:
             _link_hall(points, points[end].hall_end, full_from - 1, end)
@@ -132,7 +135,7 @@ def _raise_starts(store: Store, this: HallIntervals, points: Array[Point], mirro
 
 @kernel
 def _propagate(store: Store, this: HallIntervals) -> int:
-    if sits_out(this):
+    if sits_out(store, this):
         return AT_FIXPOINT
     points = _place_points(store, this)
     pruned = _raise_starts(store, this, points, False)
@@ -143,12 +146,50 @@ def _propagate(store: Store, this: HallIntervals) -> int:
 
 
 @kernel
+def _cite_hall_interval(
+    store: Store, this: HallIntervals, i: int, end: int, mirrored: bool
+) -> bool:
+    """The narrowest interval up to `end` that the others fill, and that variable `i` cannot avoid
+    from below."""
+    xs, starts = this.xs, this.starts
+    for j in range(len(xs)):
+        x = negated(xs[j]) if mirrored else xs[j]
+        starts[j] = -lb(store, x) if j != i and ub(store, x) <= end else END
+    sort_by(this.by_lateness, starts)
+    own = negated(xs[i]) if mirrored else xs[i]
+    for turn, j in enumerate(this.by_lateness):
+        start = min(-starts[j], lb(store, own))
+        if starts[j] != END and turn >= end - start:
+            for k in this.by_lateness[: turn + 1]:
+                cite_lb(store, negated(xs[k]) if mirrored else xs[k], start)
+                cite_ub(store, negated(xs[k]) if mirrored else xs[k], end)
+            cite_lb(store, own, start)
+            return True
+    return False
+
+
+@kernel
+def _explain(store: Store, this: HallIntervals, inference: Inference) -> bool:
+    i, mirrored = note_of(inference) >> 1, note_of(inference) & 1 == 1
+    x = negated(this.xs[i]) if mirrored else this.xs[i]
+    if inference.kind != CONFLICT:
+        return _cite_hall_interval(store, this, i, inference.last + offset_of(x) - 1, mirrored)
+    for other in this.xs:  # the overfull interval ends where some variable does
+        end = -lb(store, other) if mirrored else ub(store, other)
+        if end >= ub(store, x) and _cite_hall_interval(store, this, i, end, mirrored):
+            cite_ub(store, x, end)
+            return True
+    return False
+
+
+@kernel
 def post_hall_intervals(store: Store, xs: Array[Var], insisted: bool) -> None:
     memory, count = store.memory, len(xs)
     this = new_propagator(store, HallIntervals, _propagate, QUADRATIC)
     this.xs, this.insisted = xs, insisted
     this.starts, this.ends = new_array(memory, int, count), new_array(memory, int, count)
     this.by_start, this.by_end = indices(memory, count), indices(memory, count)
+    this.explain, this.by_lateness = _explain, indices(memory, count)
     this.start_points = new_array(memory, int, count)
     this.end_points = new_array(memory, int, count)
     this.points = new_array(memory, Point, 2 * count + 2)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from metas.solvers.fd.call import Call, first_index_at, indices_at
+from metas.solvers.fd.call import TOO_MANY_VALUES, Call, first_index_at, indices_at, require
+from metas.solvers.fd.citing import MAX_NOTED_SIDE, cite_absent, cite_value, note_of, noting
 from metas.solvers.fd.domains import contains, is_fixed, lb
 from metas.solvers.fd.narrowing import fail, fix, remove, set_bounds
 from metas.solvers.fd.propagator import (
@@ -16,7 +17,16 @@ from metas.solvers.fd.propagator import (
 from metas.solvers.fd.propagators.all_different import post_all_different
 from metas.solvers.fd.registry import PAR_INT, VAR_INTS, constraint
 from metas.solvers.fd.representation import require_bits
-from metas.solvers.fd.store import AT_FIXPOINT, CHEAP, GIVEN, Event, Propagator, Store
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    BOUND,
+    CHEAP,
+    GIVEN,
+    Event,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.model import BOUNDS_STRENGTH, DOMAIN_STRENGTH
 from metas.solvers.views import Var
@@ -32,9 +42,20 @@ class Inverse(Propagator):
 @inline
 def _channel(store: Store, this: Inverse, i: int, low: int, high: int) -> None:
     for j in range(low, high + 1):
-        remove(store, this.g[j], i, this.cause)
+        remove(store, this.g[j], i, noting(this, i * len(this.g) + j))
     if is_fixed(store, this.f[i]):
-        fix(store, this.g[lb(store, this.f[i])], i, this.cause)
+        j = lb(store, this.f[i])
+        fix(store, this.g[j], i, noting(this, i * len(this.g) + j))
+
+
+@kernel
+def _explain(store: Store, this: Inverse, inference: Inference) -> bool:
+    i, j = divmod(note_of(inference), len(this.g))
+    if inference.kind == BOUND:
+        cite_value(store, this.f[i], j)
+    else:
+        cite_absent(store, this.f[i], j)
+    return True
 
 
 @kernel
@@ -56,6 +77,7 @@ def _propagate(store: Store, this: Inverse) -> int:
 def _post_direction(store: Store, f: Array[Var], g: Array[Var]) -> None:
     this = new_propagator(store, Inverse, _propagate, CHEAP)
     this.f, this.g = f, g
+    this.explain, this.is_timeless = _explain, True
     subscribe_all(store, this, g, ON_NOTHING)
     for i in range(len(f)):
         set_bounds(store, f[i], 0, len(g) - 1, GIVEN)
@@ -69,6 +91,7 @@ def _post_inverse(store: Store, call: Call) -> None:
     """(f, its first index, g, its first index)"""
     f = indices_at(call, 0, first_index_at(call, 3))
     g = indices_at(call, 2, first_index_at(call, 1))
+    require(call, len(f) < MAX_NOTED_SIDE, TOO_MANY_VALUES)
     if len(f) != len(g):
         fail(store, GIVEN)
     _post_direction(store, f, g)

@@ -6,6 +6,7 @@ Domain consistent if no variable repeats. Changes past the second open position 
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, int_at, vars_at
+from metas.solvers.fd.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
 from metas.solvers.fd.domains import is_fixed, lb, ub
 from metas.solvers.fd.narrowing import set_lb, set_ub
 from metas.solvers.fd.propagator import ON_LB, ON_UB, advise, new_propagator, wake
@@ -13,10 +14,12 @@ from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
 from metas.solvers.fd.store import (
     AT_FIXPOINT,
     CHEAP,
+    CONFLICT,
     ENTAILED,
     FAILED,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cell,
@@ -24,7 +27,7 @@ from metas.solvers.fd.store import (
     update,
 )
 from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.views import Var
+from metas.solvers.views import Var, slot_of
 
 
 class Lex(Propagator):
@@ -44,8 +47,34 @@ def _on_change(store: Store, this: Lex, position: int, event: Event) -> None:
 @inline
 def _order(store: Store, this: Lex, position: int, gap: int) -> None:
     x, y = this.xs[position], this.ys[position]
-    set_ub(store, x, ub(store, y) - gap, this.cause)
-    set_lb(store, y, lb(store, x) + gap, this.cause)
+    set_ub(store, x, ub(store, y) - gap, noting(this, 2 * position + gap))
+    set_lb(store, y, lb(store, x) + gap, noting(this, 2 * position + gap))
+
+
+@inline
+def _cite_not_less(store: Store, x: Var, y: Var, gap: int) -> None:
+    cite_lb(store, x, ub(store, y) + gap)
+    cite_ub(store, y, ub(store, y))
+
+
+@kernel
+def _explain(store: Store, this: Lex, inference: Inference) -> bool:
+    xs, ys = this.xs, this.ys
+    if inference.kind == CONFLICT or this.repeats_variable:
+        return False
+    alpha, gap = divmod(note_of(inference), 2)
+    for position in range(alpha):
+        _cite_not_less(store, xs[position], ys[position], 0)
+    for position in range(alpha + 1, len(xs) if gap else 0):
+        is_beta = lb(store, xs[position]) > ub(store, ys[position])
+        _cite_not_less(store, xs[position], ys[position], int(is_beta))
+        if is_beta:
+            break
+    if inference.slot == slot_of(ys[alpha]):
+        cite_lb(store, xs[alpha], inferred_lb(inference, ys[alpha]) - gap)
+    else:
+        cite_ub(store, ys[alpha], inferred_ub(inference, xs[alpha]) + gap)
+    return True
 
 
 @kernel
@@ -86,4 +115,5 @@ def _post_lex(store: Store, call: Call) -> None:
             advise(store, this, ys[count], ON_UB, _on_change, count)
             count += 1
     this.xs, this.ys = xs[:count], ys[:count]
+    this.explain = _explain
     this.alpha, this.beta = new_cell(store, 0), new_cell(store, 0)

@@ -63,6 +63,16 @@ def post_weighted_sum(call: Call, factors: Array[int], xs: Array[Var], result: V
 
 
 @kernel
+def post_at_most(
+    call: Call, factors: Array[int], xs: Array[Var], total: int, control: Literal
+) -> None:
+    linear = normal_sum(call, factors, xs, total)
+    post_inequality(
+        call.store, linear.terms, wide_floor_divide(linear.total, wide(linear.divisor)), control
+    )
+
+
+@kernel
 def post_sum(call: Call, xs: Array[Var], result: Var) -> None:
     post_weighted_sum(call, repeated(call.scratch, 1, len(xs)), xs, result)
 

@@ -7,6 +7,7 @@ request, also domain consistent wherever few enough combinations are left to lis
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call
+from metas.solvers.fd.citing import cite_ub, inferred_lb
 from metas.solvers.fd.domains import contains, is_false, is_true, lb, size, span, ub, values
 from metas.solvers.fd.narrowing import remove, set_lb, set_ub
 from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
@@ -21,12 +22,21 @@ from metas.solvers.fd.propagators.terms import (
     negated_terms,
 )
 from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import AT_FIXPOINT, CHEAP, FAILED, PRUNED, QUADRATIC, Propagator, Store
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    CHEAP,
+    FAILED,
+    PRUNED,
+    QUADRATIC,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.kernel.intrinsics import narrow, quotient
 from metas.solvers.kernel.language import Array, Wide, inline, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.model import DOMAIN_STRENGTH
-from metas.solvers.views import Literal, Var
+from metas.solvers.views import Literal, Var, negated, slot_of, variable_of
 
 MAX_COMBINATIONS = 1 << 14
 MAX_LISTED_SPAN = 1 << 20
@@ -57,6 +67,21 @@ def _propagate_triple(store: Store, this: Triple) -> int:
     jumped |= _confine(store, this, this.y, this.x, this.z)
     jumped |= _confine(store, this, this.z, this.x, this.y)
     return PRUNED if jumped else AT_FIXPOINT
+
+
+@kernel
+def _explain_triple(store: Store, this: Triple, inference: Inference) -> bool:
+    x, y, z, total = this.x, this.y, this.z, this.total
+    if variable_of(y) == variable_of(inference.slot):
+        x, y = y, x
+    elif variable_of(z) == variable_of(inference.slot):
+        x, z = z, x
+    if slot_of(x) != inference.slot:
+        x, y, z, total = negated(x), negated(y), negated(z), -total
+    room = total - inferred_lb(inference, x)  # for y + z
+    cite_ub(store, y, ub(store, y))
+    cite_ub(store, z, room - ub(store, y))
+    return True
 
 
 class Listed(Term):
@@ -139,6 +164,7 @@ def post_equation(call: Call, terms: Array[Term], total: Wide, control: Literal)
     if is_plain and len(terms) == 3 and has_unit_factors(terms):
         this = new_propagator(store, Triple, _propagate_triple, CHEAP)
         this.x, this.y, this.z, this.total = terms[0].x, terms[1].x, terms[2].x, narrow(total)
+        this.explain = _explain_triple
         for term in terms:
             subscribe(store, this, term.x, ON_BOUNDS)
     else:

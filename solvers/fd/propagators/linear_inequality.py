@@ -6,6 +6,7 @@ than it. For 0/1 sums this is counting, at constant cost per assignment.
 
 from __future__ import annotations
 
+from metas.solvers.fd.citing import cite_lb, cite_true, inferred_ub, note_of, noting, root_lb
 from metas.solvers.fd.domains import is_false, is_true, lb, span, ub
 from metas.solvers.fd.narrowing import set_false, set_ub
 from metas.solvers.fd.propagator import ON_LB, ON_TRUE, advise, new_propagator, schedule, subscribe
@@ -19,6 +20,7 @@ from metas.solvers.fd.store import (
     LINEAR,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cell,
@@ -30,9 +32,12 @@ from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_d
 from metas.solvers.kernel.intrinsics import narrow, quotient, wide
 from metas.solvers.kernel.language import Array, Wide, kernel
 from metas.solvers.kernel.memory import new_array
-from metas.solvers.views import Literal, complement, fits_offset, negated, shifted
+from metas.solvers.views import Literal, complement, fits_offset, negated, shifted, slot_of
 
 LOOSE = 4  # a 0/1 sum that needs less than one in this many of its literals is watched instead
+
+
+ON_CONTROL, ON_TERM = range(2)  # what an inference is about
 
 
 class Inequality(Propagator):
@@ -77,12 +82,35 @@ def _propagate(store: Store, this: Inequality) -> int:
         low = lb(store, term.x)
         if term.factor * (ub(store, term.x) - low) > slack:
             room = 0 if slack < term.factor else quotient(slack, term.factor)
-            set_ub(store, term.x, low + room, this.cause)
+            set_ub(store, term.x, low + room, noting(this, ON_TERM))
         widest = max(widest, term.factor * (ub(store, term.x) - low))
         first_open += widest == 0
     update(store, this.widest, widest)
     update(store, this.first_open, first_open)
     return AT_FIXPOINT
+
+
+@kernel
+def _explain(store: Store, this: Inequality, inference: Inference) -> bool:
+    """What the sum exceeds the bound by is spent on weakening the bounds that are cited."""
+    target = inference.slot ^ 1 if note_of(inference) == ON_TERM else -1
+    excess = -this.bound - 1
+    for term in this.terms:
+        is_target = slot_of(term.x) == target
+        excess += term.factor * (
+            inferred_ub(inference, term.x) + 1 if is_target else lb(store, term.x)
+        )
+    if note_of(inference) == ON_TERM:
+        cite_true(store, this.control)
+    for turn in range(len(this.terms) - 1, -1, -1):
+        term = this.terms[turn]
+        rise = lb(store, term.x) - root_lb(store, term.x)
+        if rise and slot_of(term.x) != target:
+            relief = 0 if excess < term.factor else min(rise, quotient(excess, term.factor))
+            excess -= relief * term.factor
+            if relief < rise:
+                cite_lb(store, term.x, lb(store, term.x) - relief)
+    return excess >= 0
 
 
 class WideInequality(Propagator):
@@ -131,6 +159,7 @@ def post_inequality(store: Store, terms: Array[Term], bound: Wide, control: Lite
         this.slack, this.widest = new_cell(store, 0), new_cell(store, 0)
         this.first_open = new_cell(store, 0)
         this.prepare = _compute_slack
+        this.explain = _explain
         subscribe(store, this, control, ON_TRUE)
         for term in terms:
             advise(store, this, term.x, ON_LB, _on_raised, term.factor)

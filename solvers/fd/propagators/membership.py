@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.citing import cite_all_absent, cite_true
 from metas.solvers.fd.domains import contains, is_false, is_true, lb, next_value
 from metas.solvers.fd.narrowing import set_false
 from metas.solvers.fd.propagator import (
@@ -13,7 +14,16 @@ from metas.solvers.fd.propagator import (
     subscribe,
 )
 from metas.solvers.fd.representation import expect_holes, keep_ranges, restrict
-from metas.solvers.fd.store import AT_FIXPOINT, CHEAP, ENTAILED, Event, Propagator, Store
+from metas.solvers.fd.store import (
+    AT_FIXPOINT,
+    BOUND,
+    CHEAP,
+    ENTAILED,
+    Event,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, kernel
@@ -47,6 +57,16 @@ def _propagate(store: Store, this: Membership) -> int:
 
 
 @kernel
+def _explain(store: Store, this: Membership, inference: Inference) -> bool:
+    if inference.kind != BOUND:
+        cite_true(store, this.control)
+        return True
+    for allowed in this.ranges:
+        cite_all_absent(store, this.x, allowed.low, allowed.high)
+    return True
+
+
+@kernel
 def _on_loss(store: Store, this: Membership, payload: int, event: Event) -> None:
     if not is_false(store, this.control) and not contains(store, this.x, this.witness):
         schedule(store, this)
@@ -60,6 +80,7 @@ def post_membership(store: Store, x: Var, ranges: Array[Range], control: Literal
         expect_holes(store, x)
         this = new_propagator(store, Membership, _propagate, CHEAP)
         this.x, this.ranges, this.control = x, ranges, control
+        this.explain = _explain
         advise(store, this, x, ON_DOMAIN, _on_loss, 0)
         subscribe(store, this, control, ON_TRUE)
 

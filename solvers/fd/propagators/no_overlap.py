@@ -7,6 +7,7 @@ that has changed are looked at.
 from __future__ import annotations
 
 from metas.solvers.fd.call import WRONG_LENGTH, Call, int_at, require, vars_at
+from metas.solvers.fd.citing import MAX_NOTED_SIDE, cite_absent, cite_lb, note_of, noting
 from metas.solvers.fd.domains import contains, lb, ub
 from metas.solvers.fd.narrowing import set_lb, set_ub
 from metas.solvers.fd.propagator import (
@@ -19,10 +20,10 @@ from metas.solvers.fd.propagator import (
 )
 from metas.solvers.fd.propagators.tasks import require_times
 from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
-from metas.solvers.fd.store import LINEAR, PRUNED, Cause, Event, Propagator, Store
+from metas.solvers.fd.store import LINEAR, PRUNED, Cause, Event, Inference, Propagator, Store
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import joined, new_array, pop, push, repeated
-from metas.solvers.views import Var
+from metas.solvers.views import Var, negated, slot_of
 
 
 class Extent(Struct):
@@ -93,8 +94,43 @@ def _propagate(store: Store, this: NoOverlap) -> int:
         if not _is_exempt(store, this, box):
             for other in range(len(this.is_moved)):
                 if other != box and not _is_exempt(store, this, other):
-                    _separate(store, _extents_of(this, box), _extents_of(this, other), this.cause)
+                    _separate(
+                        store,
+                        _extents_of(this, box),
+                        _extents_of(this, other),
+                        noting(this, box * len(this.is_moved) + other),
+                    )
     return PRUNED
+
+
+@kernel
+def _cite_way(store: Store, first: Extent, second: Extent, inference: Inference) -> None:
+    """Why `first` cannot precede `second`; or, if it can, the bounds that the inference used."""
+    end = lb(store, first.start) + lb(store, first.size)
+    is_ruled_out, skipped = end > ub(store, second.start), inference.slot ^ 1
+    if is_ruled_out:
+        skipped = -1
+    for x in (first.start, first.size, negated(second.start)):
+        if slot_of(x) == skipped:
+            skipped = -1
+        else:
+            is_weakened = (
+                is_ruled_out and x == negated(second.start) and x != first.start and x != first.size
+            )
+            cite_lb(store, x, 1 - end if is_weakened else lb(store, x))
+
+
+@kernel
+def _explain(store: Store, this: NoOverlap, inference: Inference) -> bool:
+    box, other = divmod(note_of(inference), len(this.is_moved))
+    for axis in range(this.axes):
+        one, two = _extents_of(this, box)[axis], _extents_of(this, other)[axis]
+        _cite_way(store, one, two, inference)
+        _cite_way(store, two, one, inference)
+        if not this.is_strict:
+            cite_absent(store, one.size, 0)
+            cite_absent(store, two.size, 0)
+    return True
 
 
 @kernel
@@ -105,6 +141,8 @@ def post_no_overlap(
     this, count = new_propagator(store, NoOverlap, _propagate, LINEAR), len(starts) // axes
     this.extents = new_array(store.memory, Extent, len(starts))
     this.axes, this.is_strict = axes, is_strict
+    if count < MAX_NOTED_SIDE:
+        this.explain = _explain
     this.is_moved = repeated(store.memory, True, count)
     for box in range(count):
         push(store.memory, this.moved, box)

@@ -17,6 +17,7 @@ from metas.solvers.fd.call import (
     require,
     set_at,
 )
+from metas.solvers.fd.citing import cite_absent, note_of, noting, removed_value
 from metas.solvers.fd.domains import WORD_BITS, values, word_of, words_for
 from metas.solvers.fd.narrowing import fail, remove, set_bounds
 from metas.solvers.fd.propagator import ON_DOMAIN, advise, new_propagator, schedule
@@ -24,10 +25,12 @@ from metas.solvers.fd.registry import PAR_INT, PAR_INTS, PAR_SET, VAR_INTS, cons
 from metas.solvers.fd.representation import expect_holes
 from metas.solvers.fd.store import (
     AT_FIXPOINT,
+    CAUSE_SHIFT,
     GIVEN,
     QUADRATIC,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cells,
@@ -36,8 +39,8 @@ from metas.solvers.fd.store import (
 )
 from metas.solvers.kernel.intrinsics import bit, lowest_bit, without_lowest_bit
 from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import new_array, repeated
-from metas.solvers.model import in_ranges
+from metas.solvers.kernel.memory import fill, new_array, repeated
+from metas.solvers.model import Range, in_ranges
 from metas.solvers.views import Var
 
 DEAD = 0  # the state that accepts nothing; its bit is never set
@@ -53,6 +56,15 @@ class Regular(Propagator):
     last_stale: int
     sources: Array[int]  # scratch bit sets of states
     targets: Array[int]
+    start: int
+    accepting: Array[Range]
+    finishes: Array[int]  # for explaining: per layer and state, whether it can reach acceptance
+    reached: Array[int]
+
+
+@inline
+def _target(this: Regular, state: int, symbol: int) -> int:
+    return this.transitions[(state - 1) * this.symbol_count + symbol]
 
 
 @inline
@@ -64,7 +76,7 @@ def _mark_stale(this: Regular, step: int) -> None:
 
 @kernel
 def _on_change(store: Store, this: Regular, step: int, event: Event) -> None:
-    if this.repeats_variable or event.cause != this.cause:
+    if this.repeats_variable or event.cause >> CAUSE_SHIFT != this.cause >> CAUSE_SHIFT:
         _mark_stale(this, step)
         schedule(store, this)
 
@@ -94,13 +106,13 @@ def _revise(store: Store, this: Regular, step: int) -> None:
             while states:
                 state = word * WORD_BITS + lowest_bit(states)
                 states = without_lowest_bit(states)
-                target = this.transitions[(state - 1) * this.symbol_count + symbol]
+                target = _target(this, state, symbol)
                 if read(store, after + word_of(target)) & bit(target):
                     sources[word] |= bit(state)
                     targets[word_of(target)] |= bit(target)
                     is_used = True
         if not is_used:
-            remove(store, x, symbol, this.cause)
+            remove(store, x, symbol, noting(this, step))
     this.stale[step] = False
     if _keep_states(store, before, sources):
         _mark_stale(this, step - 1)
@@ -121,6 +133,46 @@ def _propagate(store: Store, this: Regular) -> int:
     if not store.failed:
         this.first_stale, this.last_stale = len(this.xs), -1
     return AT_FIXPOINT
+
+
+@kernel
+def _mark_finishing(store: Store, this: Regular, forced_step: int, forced: int) -> None:
+    width, finishes = len(this.transitions) // this.symbol_count + 1, this.finishes
+    fill(finishes, False)
+    for state in range(1, width):
+        finishes[len(this.xs) * width + state] = in_ranges(this.accepting, state)
+    for step in range(len(this.xs) - 1, -1, -1):
+        for symbol in values(store, this.xs[step]):
+            for state in range(1, width if step != forced_step or symbol == forced else 1):
+                target = _target(this, state, symbol)
+                finishes[step * width + state] |= finishes[(step + 1) * width + target]
+
+
+@kernel
+def _explain(store: Store, this: Regular, inference: Inference) -> bool:
+    """Follow every symbol from the start, and cite only those that would lead to acceptance."""
+    forced_step, width = note_of(inference), len(this.transitions) // this.symbol_count + 1
+    forced = removed_value(inference, this.xs[forced_step])
+    if not len(this.finishes):
+        this.finishes = new_array(store.memory, int, (len(this.xs) + 1) * width)
+        this.reached = new_array(store.memory, int, (len(this.xs) + 1) * width)
+    _mark_finishing(store, this, forced_step, forced)
+    fill(this.reached, False)
+    this.reached[this.start] = True
+    for step, x in enumerate(this.xs):
+        here, there = this.reached[step * width :], this.reached[(step + 1) * width :]
+        finishes = this.finishes[(step + 1) * width :]
+        for symbol in (
+            range(forced, forced + 1) if step == forced_step else range(this.symbol_count)
+        ):
+            is_cut = False
+            for state in range(1, width):
+                is_cut |= here[state] != 0 and finishes[_target(this, state, symbol)] != 0
+            if is_cut:
+                cite_absent(store, x, symbol)
+            for state in range(1, 1 if is_cut else width):
+                there[_target(this, state, symbol)] |= here[state]
+    return not this.finishes[this.start]
 
 
 @kernel
@@ -149,6 +201,7 @@ def _post_regular(store: Store, call: Call) -> None:
 
     this, words = new_propagator(store, Regular, _propagate, QUADRATIC), words_for(state_count + 1)
     this.xs, this.symbol_count, this.transitions = xs, symbol_count, transitions
+    this.explain, this.start, this.accepting = _explain, start, accepting
     this.sources = new_array(store.memory, int, words)
     this.targets = new_array(store.memory, int, words)
     this.stale, this.last_stale = repeated(store.memory, True, len(xs)), len(xs) - 1

@@ -17,7 +17,8 @@ from metas.solvers.fd.call import (
     share,
     vars_at,
 )
-from metas.solvers.fd.domains import contains, word_of, words_for
+from metas.solvers.fd.citing import cite_absent, note_of, noting, removed_value, root_lb
+from metas.solvers.fd.domains import WORD_BITS, contains, word_of, words_for
 from metas.solvers.fd.narrowing import fail, remove
 from metas.solvers.fd.propagator import ON_DOMAIN, advise, new_propagator, wake
 from metas.solvers.fd.propagators.element import post_constant_element
@@ -25,12 +26,14 @@ from metas.solvers.fd.registry import PAR_INTS, VAR_INTS, constraint
 from metas.solvers.fd.representation import expect_holes, restrict_to_values
 from metas.solvers.fd.store import (
     AT_FIXPOINT,
+    CONFLICT,
     ENTAILED,
     FAILED,
     GIVEN,
     QUADRATIC,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cell,
@@ -41,17 +44,24 @@ from metas.solvers.fd.store import (
     write,
 )
 from metas.solvers.kernel.arithmetic import is_infinite
-from metas.solvers.kernel.intrinsics import ALL_BITS, bit, bits_up_to
+from metas.solvers.kernel.intrinsics import (
+    ALL_BITS,
+    bit,
+    bits_up_to,
+    lowest_bit,
+    without_lowest_bit,
+)
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import as_struct, new, new_array
+from metas.solvers.kernel.memory import as_struct, new, new_array, null
 from metas.solvers.kernel.sorting import count_below, indices, sorted_distinct
-from metas.solvers.views import Var
+from metas.solvers.views import Var, negated
 
 MAX_SUPPORT_WORDS = 1 << 24
 
 
 class Heading(Struct):
     entries: Array[int]  # the column, row by row
+    row_ranks: Array[int]
     values: Array[int]  # distinct and ascending
     supports: Array[int]  # for each value, the bit set of the rows that have it
 
@@ -69,6 +79,8 @@ class Column(Struct):
     ranks: Array[int]  # of the values, those still in the domain first
     alive: Cell
     residues: Array[int]  # per rank: the word in which a row with it was last found
+    place: int
+    cited: Array[int]  # per rank: the last explanation that cited its absence
     changed: bool
 
 
@@ -78,6 +90,7 @@ class Table(Propagator):
     nonzero: Array[int]  # the places of its words, those that are not zero first
     limit: Cell
     mask: Array[int]
+    explanations: int
 
 
 @inline
@@ -134,7 +147,7 @@ def _filter_domain(store: Store, this: Table, column: Column) -> None:
                 column.residues[rank] = word
                 break
         else:
-            remove(store, column.x, column.heading.values[rank], this.cause)
+            remove(store, column.x, column.heading.values[rank], noting(this, column.place))
             alive -= 1
             ranks[i], ranks[alive] = ranks[alive], rank
     update(store, column.alive, alive)
@@ -157,6 +170,42 @@ def _propagate(store: Store, this: Table) -> int:
 
 
 @kernel
+def _cite_dead_row(store: Store, this: Table, row: int) -> bool:
+    """By a value that is cited already or never was possible, if there is one."""
+    culprit = null(Column)
+    for column in this.columns:
+        value = column.heading.entries[row]
+        if column.cited[column.heading.row_ranks[row]] == this.explanations:
+            return True
+        if not contains(store, column.x, value):
+            if not root_lb(store, column.x) <= value <= -root_lb(store, negated(column.x)):
+                return True
+            culprit = culprit if culprit else column
+    if culprit:
+        culprit.cited[culprit.heading.row_ranks[row]] = this.explanations
+        cite_absent(store, culprit.x, culprit.heading.entries[row])
+    return bool(culprit)
+
+
+@kernel
+def _explain(store: Store, this: Table, inference: Inference) -> bool:
+    column = this.columns[note_of(inference)]
+    this.explanations += 1
+    if inference.kind == CONFLICT:
+        for row in range(len(column.heading.entries)):
+            if not _cite_dead_row(store, this, row):
+                return False
+        return True
+    rank = count_below(column.heading.values, removed_value(inference, column.x))
+    for word, rows in enumerate(_rows_with(this, column, rank)):
+        while rows:
+            if not _cite_dead_row(store, this, word * WORD_BITS + lowest_bit(rows)):
+                return False
+            rows = without_lowest_bit(rows)
+    return True
+
+
+@kernel
 def _rows_of(call: Call, cells: Array[int], width: int) -> Rows:
     memory, rows = call.store.memory, as_struct(Rows, find_shared(call, cells, width))
     if rows:
@@ -175,8 +224,9 @@ def _rows_of(call: Call, cells: Array[int], width: int) -> Rows:
     rows.has_supports = distinct * rows.words <= MAX_SUPPORT_WORDS
     for heading in rows.headings[: width if rows.has_supports else 0]:
         heading.supports = new_array(memory, int, len(heading.values) * rows.words)
+        heading.row_ranks = new_array(memory, int, rows.count)
         for row in range(rows.count):
-            rank = count_below(heading.values, heading.entries[row])
+            rank = heading.row_ranks[row] = count_below(heading.values, heading.entries[row])
             heading.supports[rank * rows.words + word_of(row)] |= bit(row)
     share(call, rows, cells, width)
     return rows
@@ -186,6 +236,7 @@ def _rows_of(call: Call, cells: Array[int], width: int) -> Rows:
 def _post_compact_table(store: Store, xs: Array[Var], rows: Rows) -> None:
     this, memory = new_propagator(store, Table, _propagate, QUADRATIC), store.memory
     this.valid_rows = new_cells(store, rows.words, ALL_BITS)
+    this.explain = _explain
     store.cells[this.valid_rows + rows.words - 1] = bits_up_to(rows.count - 1)
     this.nonzero, this.limit = indices(memory, rows.words), new_cell(store, rows.words)
     this.mask, this.columns = new_array(memory, int, rows.words), new_array(memory, Column, len(xs))
@@ -193,7 +244,8 @@ def _post_compact_table(store: Store, xs: Array[Var], rows: Rows) -> None:
         column, count = this.columns[place], len(rows.headings[place].values)
         column.x, column.heading, column.changed = xs[place], rows.headings[place], True
         column.ranks, column.alive = indices(memory, count), new_cell(store, count)
-        column.residues = new_array(memory, int, count)
+        column.residues, column.cited = new_array(memory, int, count), new_array(memory, int, count)
+        column.place = place
         restrict_to_values(store, column.x, column.heading.values)
         expect_holes(store, column.x)
         advise(store, this, column.x, ON_DOMAIN, _on_change, place)

@@ -6,6 +6,14 @@ values that it concerns.
 
 from __future__ import annotations
 
+from metas.solvers.fd.citing import (
+    cite_absent,
+    cite_literal_slot,
+    cite_value,
+    note_of,
+    noting,
+    slot_of_event,
+)
 from metas.solvers.fd.domains import (
     contains,
     domain_of,
@@ -29,8 +37,8 @@ from metas.solvers.fd.store import (
     AT_FIXPOINT,
     CHEAP,
     GIVEN,
-    Cause,
     Event,
+    Inference,
     Propagator,
     Store,
     new_variable,
@@ -39,6 +47,9 @@ from metas.solvers.kernel.language import Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import as_struct, copy_into, new, push
 from metas.solvers.kernel.sorting import count_below, indices, permuted, sort_by
 from metas.solvers.views import FALSE, Literal, Var, complement, variable_of, view_of
+
+ROLES = 4
+AT_ROOT, ASSERTED, LOST, TAKEN = range(ROLES)  # why an inference was made
 
 
 class Literals(Struct):
@@ -69,33 +80,46 @@ def _prepare(store: Store, this: ValueLiterals) -> None:
 
 
 @inline
-def _falsify(store: Store, table: Literals, low: int, high: int, cause: Cause) -> None:
+def _falsify(store: Store, this: ValueLiterals, table: Literals, low: int, high: int) -> None:
     place = count_below(table.values, low)
     while place < len(table.values) and table.values[place] <= high:
-        set_false(store, table.literals[place], cause)
+        note = ROLES * place + (LOST if table == this.equal else TAKEN)
+        set_false(store, table.literals[place], noting(this, note))
         place += 1
 
 
 @kernel
 def _on_loss(store: Store, this: ValueLiterals, payload: int, event: Event) -> None:
     low, high = lost_values(this.x, event)
-    _falsify(store, this.equal, low, high, this.cause)
+    _falsify(store, this, this.equal, low, high)
 
 
 @kernel
 def _on_fixed(store: Store, this: ValueLiterals, payload: int, event: Event) -> None:
     value = lb(store, this.x)
-    _falsify(store, this.different, value, value, this.cause)
+    _falsify(store, this, this.different, value, value)
 
 
 @kernel
 def _on_equal(store: Store, this: ValueLiterals, value: int, event: Event) -> None:
-    fix(store, this.x, value, this.cause)
+    fix(store, this.x, value, noting(this, ROLES * slot_of_event(event) + ASSERTED))
 
 
 @kernel
 def _on_different(store: Store, this: ValueLiterals, value: int, event: Event) -> None:
-    remove(store, this.x, value, this.cause)
+    remove(store, this.x, value, noting(this, ROLES * slot_of_event(event) + ASSERTED))
+
+
+@kernel
+def _explain(store: Store, this: ValueLiterals, inference: Inference) -> bool:
+    place, role = divmod(note_of(inference), ROLES)
+    if role == ASSERTED:
+        cite_literal_slot(store, place)
+    elif role == LOST:
+        cite_absent(store, this.x, this.equal.values[place])
+    elif role == TAKEN:
+        cite_value(store, this.x, this.different.values[place])
+    return role != AT_ROOT
 
 
 @kernel
@@ -119,6 +143,7 @@ def _value_literals_of(store: Store, x: Var) -> ValueLiterals:
     if not domain_of(store, x).value_literals:
         this = new_propagator(store, ValueLiterals, _propagate, CHEAP)
         this.prepare = _prepare
+        this.explain, this.is_timeless = _explain, True
         this.x = view_of(variable_of(x))
         this.equal, this.different = new(store.memory, Literals), new(store.memory, Literals)
         domain_of(store, x).value_literals = this

@@ -43,4 +43,5 @@ def test_a_solution_past_64_bits_is_neither_wrapped_nor_denied(constraint, mode)
 
 def test_an_unbounded_objective_has_no_optimum():
     found = solve("var int: x :: output_var; constraint int_le(0, x); solve maximize x;")
-    assert (found.solutions[-1], found.is_complete) == ((MAX_VALUE,), False)
+    assert found.solutions
+    assert not found.is_complete

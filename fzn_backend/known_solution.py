@@ -1,0 +1,48 @@
+"""Extends a solution that `fzn-metas` has printed to all the solver's variables, by plain search."""
+
+from __future__ import annotations
+
+import re
+
+from metas.annotations.compiler import Host
+from metas.annotations.plan import Wishes
+from metas.annotations.solving import Solving
+from metas.fzn_backend.output import SolutionFormat
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
+from metas.fzn_backend.reader.source import Source
+from metas.solvers.errors import MetasError
+from metas.solvers.fd.narrowing import fix
+from metas.solvers.fd.store import GIVEN
+from metas.solvers.kernel.arithmetic import saturated
+from metas.solvers.kernel.memory import to_list, to_text
+from metas.solvers.model import FLOAT, SET, VARIABLE
+
+
+def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> list[int]:
+    """The store's bounds at that solution."""
+    wanted = _values_in(Source.from_path(path))
+    flatzinc = read_flatzinc(source)
+    form = SolutionFormat(flatzinc.model, flatzinc.outputs)
+    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    solving.prepare(wishes, form.views)  # with the same wishes, so that the variables are the same
+    solving.learning = None
+    for output in flatzinc.outputs:
+        values, items = (
+            wanted.get(to_text(output.name), []),
+            to_list(output.items) or [output.scalar],
+        )
+        if output.type & VARIABLE and not output.type & (SET | FLOAT):
+            if len(values) != len(items):
+                raise MetasError(f"{path} does not give the values of {to_text(output.name)}")
+            for x, value in zip(solving.views(items), values, strict=True):
+                fix(solving.store, x, saturated(value), GIVEN)
+    for _ in solving.solutions():
+        return to_list(solving.search.incumbent)
+    raise MetasError(f"{path} is not a solution of the model")
+
+
+def _values_in(printed: Source) -> dict[str, list[int]]:
+    """Of its last solution."""
+    text = printed.between(0, len(printed.text)).replace("true", "1").replace("false", "0")
+    lines = re.findall(r"^(\w+) = (?:array\dd\(.*\[)?(.*);", text, re.MULTILINE)
+    return {name: [*map(int, re.findall(r"-?\d+", values))] for name, values in lines}

@@ -1,0 +1,1 @@
+"""Lazy clause generation: nogoods over atoms, learnt from the explanations of propagators."""

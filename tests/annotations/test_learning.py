@@ -1,0 +1,137 @@
+"""Learning changes how long a search takes, and nothing else."""
+
+import random
+
+import pytest
+
+from metas.solvers.errors import ModelError
+from support.harness import draw_model, through_views
+from support.running import EFFORT, fzn_metas, minizinc, run, solve
+
+WAYS = [{"learning": "on"}, {"learning": "on", "is_free": True}, {"learning": "auto"}]
+
+
+def test_small_models_keep_their_solutions(mode):
+    rng = random.Random(mode)
+    for _ in range(EFFORT * (700 if mode == "compiled" else 60)):
+        instance = draw_model(rng, most=3)
+        text = through_views(rng, instance)
+        try:
+            found = solve(text, learning="on", is_free=rng.random() < 0.5)
+        except ModelError as error:
+            assert "too large" in str(error)
+            continue
+        assert (sorted(found.solutions), found.is_complete) == (
+            sorted(instance.solutions()),
+            True,
+        ), text
+
+
+def draw_constraint(rng, count, top):
+    """Loose enough that a few of them leave a search with many conflicts."""
+    xs = [f"x{i}" for i in rng.sample(range(count), count)]
+    a, b, c, d, *_ = xs
+    p, q = (f"b{i}" for i in rng.sample(range(count), 2))
+
+    def numbers(length, low, high):
+        return [rng.randint(low, high) for _ in range(length)]
+
+    def some(length):
+        return f"[{','.join(xs[:length])}]"
+
+    return rng.choice(
+        [
+            f"int_lin_le({numbers(4, -4, 4)}, {some(4)}, {rng.randint(0, top)})",
+            f"int_lin_eq({numbers(4, 1, 3)}, {some(4)}, {rng.randint(3 * top, 5 * top)})",
+            f"int_lin_le_reif({numbers(3, -3, 3)}, {some(3)}, 1, {p})",
+            f"int_lin_ne([1, -1], {some(2)}, {rng.randint(-1, 1)})",
+            f"int_eq_reif({a}, {rng.choice([b, rng.randint(1, top)])}, {p})",
+            f"int_le_reif({a}, {b}, {p})",
+            f"set_in_reif({a}, {set(numbers(3, 1, top))}, {p})",
+            f"bool_clause([{p}], [{q}])",
+            f"bool_xor({p}, {q})",
+            f"int_max({a}, {b}, {c})",
+            f"int_times({a}, {b}, {c})",
+            f"int_mod({a}, {b}, {c})",
+            f"array_int_element({a}, {numbers(top, 1, top)}, {b})",
+            f"array_var_int_element({xs[-1]}, {some(4)}, {xs[-2]})",
+            f"metas_all_different({some(min(top, 5))}){rng.choice(['', ':: domain', ':: bounds'])}",
+            f"metas_table({some(3)}, {numbers(3 * top * top, 1, top)})",
+            f"metas_lex([{a}, {b}], [{c}, {d}], true)",
+            f"metas_cumulative({some(5)}, {numbers(5, 1, 3)}, {numbers(5, 1, 2)}, 3)",
+        ]
+    )
+
+
+def draw_larger_model(rng):
+    count, top = rng.randint(6, 9), rng.randint(4, 8)
+    xs = ",".join(f"x{i}" for i in range(count))
+    lines = [f"var 1..{top}: x{i}; var bool: b{i};" for i in range(count)]
+    lines += ["var -999..999: cost :: output_var;"]
+    lines += [f"constraint {draw_constraint(rng, count, top)};" for _ in range(rng.randint(4, 11))]
+    weights = [rng.randint(-9, 9) for _ in range(count)]
+    lines += [f"constraint int_lin_eq({[*weights, -1]}, [{xs},cost], 0);"]
+    choice = rng.choice(["indomain_min", "indomain_median", "indomain_split", "outdomain_max"])
+    search = f":: int_search([{xs}], {rng.choice(['first_fail', 'dom_w_deg'])}, {choice}, complete)"
+    restarts = rng.choice(["", "", ":: restart_luby(3)", f":: relax_and_reconstruct([{xs}], 60)"])
+    return "\n".join([*lines, f"solve {search} {restarts}"])
+
+
+def test_larger_models_keep_their_optima_and_costs(mode):
+    rng, conflicts = random.Random(mode), 0
+    for _ in range(EFFORT * (300 if mode == "compiled" else 4)):
+        model = draw_larger_model(rng)
+        costs = sorted(solve(model.split("solve")[0] + "solve satisfy;", learning="off").solutions)
+        for way in WAYS:
+            best = solve(f"{model} minimize cost;", **way)
+            assert (best.solutions[-1:], best.is_complete) == (costs[:1], True), (model, way)
+            conflicts += best.failures
+        each = solve(f"{model} satisfy;", learning="on")
+        assert (sorted({*each.solutions}), each.is_complete) == (costs, True), model
+    assert conflicts > 20
+
+
+# Thirty idle choices come before a core that is unsatisfiable.
+THRASHES = """
+    array[1..30] of var 0..1: idle; array[1..4] of var 1..9: x;
+    constraint forall(i, j in 1..4 where i < j)(abs(x[i] - x[j]) >= 3);
+    solve :: int_search(idle ++ x, input_order, indomain_min) satisfy;"""
+
+
+@pytest.mark.parametrize("flags", [[], ["--learning", "on"], ["-f"]])
+def test_jumps_back_over_idle_choices(flags):
+    printed = minizinc(THRASHES, "-s", *flags)
+    assert printed.status == "UNSATISFIABLE"
+    assert 0 < printed.statistics["nogoods"] < 200
+
+
+def test_does_not_learn_when_told_not_to():
+    printed = minizinc(THRASHES.replace("30", "6"), "-s", "--learning", "off")
+    assert "nogoods" not in printed.statistics
+    assert printed.statistics["failures"] >= 2**6
+
+
+GOLOMB = """include "alldifferent.mzn"; array[1..8] of var 0..64: m;
+    constraint m[1] = 0 /\\ forall(i in 1..7)(m[i] < m[i + 1]);
+    constraint alldifferent([m[j] - m[i] | i, j in 1..8 where i < j]);
+    solve :: int_search(m, input_order, indomain_min) minimize m[8];"""
+
+
+@pytest.mark.parametrize("flags", [[], ["-f", "-r", "5"]])
+def test_a_run_repeats_and_reports_its_bound(flags):
+    first, second = (minizinc(GOLOMB, "-s", *flags).statistics for _ in range(2))
+    assert first["objective"] == first["objectiveBound"] == 34
+    assert [first[name] for name in ("nodes", "nogoods", "backjumps")] == [
+        second[name] for name in ("nodes", "nogoods", "backjumps")
+    ]
+
+
+def test_a_known_solution_is_never_excluded(tmp_path):
+    (tmp_path / "m.mzn").write_text(GOLOMB)
+    run(["minizinc", "--solver", "metas", "-c", tmp_path / "m.mzn"])
+    text, known = (tmp_path / "m.fzn").read_text(), tmp_path / "known"
+    known.write_text(fzn_metas(text, "--learning", "off").out)
+    printed = fzn_metas(text, "-f", "--known-solution", known)
+    assert (printed.code, printed.status) == (0, "COMPLETE")
+    known.write_text("m = array1d(1..8, [0, 1, 2, 3, 4, 5, 6, 7]);")
+    assert "is not a solution" in fzn_metas(text, "--known-solution", known).err

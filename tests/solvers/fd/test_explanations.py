@@ -1,0 +1,124 @@
+"""Every explanation, of every constraint in the registry, against all the solutions."""
+
+import random
+
+import pytest
+
+from metas.solvers.errors import ModelError
+from metas.solvers.fd.domains import is_fixed, values
+from metas.solvers.fd.learning.explaining import explain_entry, explain_failure
+from metas.solvers.fd.learning.learner import backjump, decide, new_learner
+from metas.solvers.fd.log import LACKS, at_least_atom, atom_holds, can_log, go_back, lacks_atom
+from metas.solvers.fd.narrowing import fix
+from metas.solvers.fd.propagation import propagate
+from metas.solvers.fd.registry import BUILTINS
+from metas.solvers.fd.store import GIVEN, HOLE, restore, save
+from metas.solvers.kernel.memory import to_list
+from metas.solvers.views import negated, variable_of, view_of
+from support.harness import STRENGTHS, Subject, each_builtin, rounds, through_views
+from support.instances import draw_instance
+
+DIVES = 6
+
+
+def unfixed(store):
+    return [x for x in map(view_of, range(len(store.domains))) if not is_fixed(store, x)]
+
+
+def all_solutions(store):
+    """As bounds, for the variables that posting added too. The other harness vouches for them."""
+    if not propagate(store):
+        return []
+    if not (xs := unfixed(store)):
+        return [to_list(store.bounds)]
+    mark, found = save(store), []
+    for value in [*values(store, xs[0])]:
+        fix(store, xs[0], value, GIVEN)
+        found += all_solutions(store)
+        restore(store, mark)
+    return found
+
+
+def holds(solution, atom):
+    slot, value = atom % LACKS, atom >> 32
+    return solution[slot] != value if atom & LACKS else solution[slot] >= value
+
+
+class Inquiry:
+    def __init__(self, subject, rng):
+        self.store, self.text, self.rng = subject.store, subject.text, rng
+        self.solutions = all_solutions(self.store)
+        self.learner = new_learner(self.store)
+        self.log = self.store.log = self.learner.log
+        self.question = self.learner.analysis.question
+
+    def dive(self):
+        """Down to a failure or a solution, then up again through every inference."""
+        store, rng = self.store, self.rng
+        while xs := unfixed(store):
+            x = rng.choice(xs)
+            x = rng.choice([x, negated(x)])
+            value = rng.choice([*values(store, x)][1:])
+            is_hole = x == view_of(variable_of(x)) and rng.random() < 0.6
+            decide(
+                self.learner,
+                lacks_atom(variable_of(x), value) if is_hole else at_least_atom(x, value),
+            )
+            if not propagate(store):
+                explain_failure(store, self.question)
+                assert not self._cited_solutions(), self.text
+                break
+        while len(self.log.entries) > 1:
+            self._check(self.log.entries[len(self.log.entries) - 1])
+        backjump(self.learner, 0)
+
+    def _check(self, entry):
+        if entry.kind == HOLE:
+            x = variable_of(entry.slot)
+            claims = [lacks_atom(x, entry.value), lacks_atom(x, entry.last)]
+        else:  # analysis may need less than was inferred
+            entry.needed = self.rng.choice([entry.new, self.rng.randint(entry.old + 1, entry.new)])
+            claims = [at_least_atom(entry.slot, entry.needed)]
+        is_late = entry.cause != GIVEN and explain_entry(self.store, entry, self.question, True)
+        go_back(self.store, entry.trail_mark)
+        if entry.cause == GIVEN:
+            return
+        cited = self._cited_solutions()
+        cited *= is_late
+        explain_entry(self.store, entry, self.question, False)
+        for solution in cited + self._cited_solutions():
+            assert all(holds(solution, claim) for claim in claims), f"{solution} of\n{self.text}"
+
+    def _cited_solutions(self):
+        reason, self.log.reason.length = to_list(self.log.reason), 0
+        assert all(atom_holds(self.store, atom) for atom in reason), self.text
+        return [row for row in self.solutions if all(holds(row, atom) for atom in reason)]
+
+
+@each_builtin()
+def test_explanations_hold_and_imply_their_inferences(builtin, mode):
+    rng = random.Random(builtin.name + mode)
+    for _ in range(rounds(builtin, mode) // 2):
+        instance = draw_instance(rng, builtin, rng.choice(STRENGTHS))
+        text = through_views(rng, instance) if rng.random() < 0.3 else None
+        try:
+            subject = Subject(instance, rng.random() < 0.5, text)
+        except ModelError as error:
+            assert "too large" in str(error)
+            continue
+        if propagate(subject.store) and can_log(subject.store):
+            inquiry = Inquiry(subject, rng)
+            for _ in range(DIVES):
+                inquiry.dive()
+
+
+def test_the_harness_sees_a_missing_premise(monkeypatch):
+    def forgetful(store, *arguments):
+        is_explained = explain(store, *arguments)
+        store.log.reason.length = max(0, len(store.log.reason) - 1)
+        return is_explained
+
+    explain = explain_entry
+    monkeypatch.setitem(globals(), "explain_entry", forgetful)
+    with pytest.raises(AssertionError):
+        test_explanations_hold_and_imply_their_inferences(BUILTINS["int_lin_le", 3], "compiled")
