@@ -23,7 +23,7 @@ from metas.solvers.fd.learning.learner import (
     Learner,
     backjump,
     decide,
-    learn,
+    forbid,
     learn_from_failure,
     save_phases,
 )
@@ -44,7 +44,7 @@ from metas.solvers.fd.log import (
 from metas.solvers.fd.narrowing import set_ub
 from metas.solvers.fd.propagation import MAX_LOG_ENTRIES, propagate
 from metas.solvers.fd.store import GIVEN, Store
-from metas.solvers.kernel.intrinsics import END, without_lowest_bit
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import null, push
 from metas.solvers.views import Var, is_negated, negated, offset_of, slot_of, variable_of, view_of
@@ -59,6 +59,7 @@ NEIGHBOURHOOD_CONFLICTS = 50
 MAX_LOST_KEPT = 2  # past this, a neighbourhood counts as exhausted
 FULL_RUN_INTERVAL = 10  # under `relax_and_reconstruct`, so that the search can end
 FIRST_TRIAL = 1 << 9  # conflicts before learning is first judged; then each time they double
+ATOMS_PER_CONFLICT = 1 << 10  # an analysis of more counts as several
 USEFUL_SPAN = 0.5  # of a conflict's levels, that a useful nogood spans at most
 
 
@@ -68,6 +69,7 @@ class LearningSearch(Frontier):
     top: Combinator  # the annotation, then the default search
     is_free: bool
     is_on_trial: bool
+    trials: int
     printed: Array[Var]  # what tells solutions apart, if they are enumerated
     cutoff: Program  # if any: the nodes of a run, by the model's restart annotation
     run_counter: Combinator  # the `with` whose variable the cutoff reads
@@ -258,7 +260,7 @@ def _leave_solution(this: LearningSearch) -> bool:
     if search.objective_limit == END:
         for x in this.printed:
             cite_bounds(store, x)
-        return learn(learner, True)
+        return forbid(learner)
     if this.mode == IN_NEIGHBOURHOOD:
         this.neighbourhood_weight = min(4.0, 1.5 * this.neighbourhood_weight)
         this.neighbourhood_credit += NEIGHBOURHOOD_CONFLICTS
@@ -275,12 +277,10 @@ def _leave_solution(this: LearningSearch) -> bool:
 def _is_not_worth_it(this: LearningSearch) -> bool:
     """A nogood over most of the levels says little more than that this one branch failed."""
     learner = this.learner
-    if (
-        not this.is_on_trial
-        or learner.conflicts < FIRST_TRIAL
-        or without_lowest_bit(learner.conflicts)
-    ):
+    effort = learner.conflicts + learner.analysis.cited // ATOMS_PER_CONFLICT
+    if not this.is_on_trial or effort < FIRST_TRIAL << this.trials:
         return False
+    this.trials += 1
     return learner.spanned_levels > USEFUL_SPAN * learner.conflict_levels
 
 

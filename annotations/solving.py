@@ -109,8 +109,7 @@ class Solving:
 
         printed = self.views(self._printed)
         plan = plan_search(compiler, self._solve, printed, wishes)
-        # Learning keeps a consequence of "not this solution again", which may be weaker.
-        self.may_repeat = plan.may_repeat or (learns and self._solve.goal == SATISFY)
+        self.may_repeat = plan.may_repeat
         search.top = compiler.compile(plan.search)
         search.top.parent = new(heap.memory, Combinator)
         search.top.parent.exit = exit_top

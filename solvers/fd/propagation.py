@@ -99,6 +99,7 @@ def _do_chores(store: Store, delivered: int, chores_in_this_run: int) -> None:
         compact_trail(store)
     store.chores += 1
     is_crawling = chores_in_this_run >= CRAWL and not without_lowest_bit(chores_in_this_run)
+    is_crawling &= not store.log  # such help comes without explanations
     if store.ask_for_help and (is_crawling or store.chores == store.chores_to_help):
         store.ask_for_help(is_crawling)
     fence()

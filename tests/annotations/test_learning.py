@@ -87,7 +87,7 @@ def test_larger_models_keep_their_optima_and_costs(mode):
             assert (best.solutions[-1:], best.is_complete) == (costs[:1], True), (model, way)
             conflicts += best.failures
         each = solve(f"{model} satisfy;", learning="on")
-        assert (sorted({*each.solutions}), each.is_complete) == (costs, True), model
+        assert (sorted(each.solutions), each.is_complete) == (costs, True), model
     assert conflicts > 20
 
 

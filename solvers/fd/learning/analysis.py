@@ -24,6 +24,7 @@ class Analysis(Struct):
     stamp: int
     level: int  # of the conflict
     unresolved: int
+    cited: int  # atoms so far: a measure of the work
     has_wide_gap: bool  # one atom cannot say that a whole range is missing
 
     nogood: Vector[Atom]  # the asserting atom first, then the latest of the others
@@ -41,6 +42,7 @@ def _atom_of(entry: LogEntry) -> Atom:
 @kernel
 def _take_reason(store: Store, analysis: Analysis) -> None:
     log = store.log
+    analysis.cited += len(log.reason)
     for atom in log.reason:
         number, needed = locate(store, atom)
         entry = log.entries[number]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from metas.solvers.fd.domains import is_fixed
 from metas.solvers.fd.learning.analysis import Analysis, analyse
-from metas.solvers.fd.learning.explaining import explain_failure
+from metas.solvers.fd.learning.explaining import explain_failure, locate
 from metas.solvers.fd.learning.nogoods import PERMANENT, Nogoods, add_nogood, new_nogoods, refute
 from metas.solvers.fd.learning.thresholds import Bucket, decay, offer
 from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value, go_back, new_log
@@ -104,8 +104,32 @@ def _use_decisions(this: Learner) -> None:
     analysis.backjump_level, analysis.levels = analysis.level - 1, analysis.level
 
 
+@inline
+def _level_of(store: Store, atom: Atom) -> int:
+    return store.log.entries[locate(store, atom)[0]].level
+
+
 @kernel
-def learn(this: Learner, is_permanent: bool) -> bool:
+def forbid(this: Learner) -> bool:
+    """The bounds in the log's reason, as they stand and for good. False if that ends the search."""
+    store, atoms = this.store, this.log.reason
+    for front in range(min(2, len(atoms))):
+        for place in range(front + 1, len(atoms)):
+            if _level_of(store, atoms[place]) > _level_of(store, atoms[front]):
+                atoms[front], atoms[place] = atoms[place], atoms[front]
+    latest = _level_of(store, atoms[0]) if len(atoms) else 0
+    second = _level_of(store, atoms[1]) if len(atoms) > 1 else 0
+    if latest:
+        backjump(this, min(second, latest - 1))
+        cause = add_nogood(store, this.nogoods, atoms, PERMANENT)
+        if second < latest:
+            refute(store, atoms[0], cause)
+    atoms.length = 0
+    return latest > 0
+
+
+@kernel
+def _learn(this: Learner) -> bool:
     """From the atoms in the log's reason. False if there is nothing left to search."""
     store, analysis = this.store, this.analysis
     if not analyse(store, analysis):
@@ -119,9 +143,7 @@ def learn(this: Learner, is_permanent: bool) -> bool:
     this.spanned_levels += analysis.levels
     this.conflict_levels += len(this.levels)
     backjump(this, analysis.backjump_level)
-    cause = add_nogood(
-        store, this.nogoods, analysis.nogood, PERMANENT if is_permanent else analysis.levels
-    )
+    cause = add_nogood(store, this.nogoods, analysis.nogood, analysis.levels)
     refute(store, analysis.nogood[0], cause)
     return True
 
@@ -135,4 +157,4 @@ def learn_from_failure(this: Learner) -> bool:
         save_phases(this, len(this.levels) - 1)
         decay(this.nogoods.thresholds)
     explain_failure(this.store, this.analysis.question)
-    return learn(this, False)
+    return _learn(this)

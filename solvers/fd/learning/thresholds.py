@@ -6,12 +6,12 @@ small range a bucket is one value, and so acts as a literal of its own would.
 
 from __future__ import annotations
 
-from metas.solvers.fd.citing import root_lb
+from metas.solvers.fd.domains import lb, ub
 from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value
 from metas.solvers.fd.store import Store
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new, new_array, new_references, pop, push
-from metas.solvers.views import is_negated, negated, variable_of, view_of
+from metas.solvers.views import is_negated, variable_of, view_of
 
 MAX_BUCKETS = 512
 NOT_IN_HEAP = -1
@@ -36,6 +36,7 @@ class Bucket(Struct):
 class Ladder(Struct):
     buckets: Array[Ref[Bucket]]
     origin: int
+    top: int
     shift: int
 
 
@@ -52,6 +53,8 @@ def new_thresholds(store: Store) -> Thresholds:
     thresholds = new(store.memory, Thresholds)
     thresholds.store, thresholds.increment = store, 1.0
     thresholds.ladders = new_array(store.memory, Ladder, len(store.domains))
+    for variable, ladder in enumerate(thresholds.ladders):
+        ladder.origin, ladder.top = lb(store, view_of(variable)), ub(store, view_of(variable))
     return thresholds
 
 
@@ -70,11 +73,9 @@ def _new_bucket(thresholds: Thresholds, atom: Atom) -> Bucket:
     store, variable = thresholds.store, variable_of(atom_slot(atom))
     ladder = thresholds.ladders[variable]
     if not len(ladder.buckets):
-        ladder.origin = root_lb(store, view_of(variable))
-        top = -root_lb(store, negated(view_of(variable)))
-        while rung_of(ladder, top) >= MAX_BUCKETS:
+        while rung_of(ladder, ladder.top) >= MAX_BUCKETS:
             ladder.shift += 1
-        ladder.buckets = new_references(store.memory, Bucket, rung_of(ladder, top) + 1)
+        ladder.buckets = new_references(store.memory, Bucket, rung_of(ladder, ladder.top) + 1)
     bucket = ladder.buckets[rung_of(ladder, _threshold_of(atom))] = new(store.memory, Bucket)
     bucket.atom, bucket.heap_place = atom, NOT_IN_HEAP
     push(store.memory, thresholds.all, bucket)
@@ -83,7 +84,7 @@ def _new_bucket(thresholds: Thresholds, atom: Atom) -> Bucket:
 
 @inline
 def bucket_of(thresholds: Thresholds, atom: Atom) -> Bucket:
-    """For an atom that was undecided at the root when the ladder was made."""
+    """For an atom that was undecided at the root when learning began."""
     ladder = thresholds.ladders[variable_of(atom_slot(atom))]
     if len(ladder.buckets):
         bucket = ladder.buckets[rung_of(ladder, _threshold_of(atom))]
