@@ -22,6 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", default="gecode", help="a solver that MiniZinc knows")
     parser.add_argument("--limit", type=float, default=60, help="seconds for each run")
+    parser.add_argument("--learning", default="off", help="passed on to metas")
     options = parser.parse_args()
     limit = str(int(1000 * options.limit))
     print("| Instance | Solver | Seconds | Nodes | Nodes/s | Peak MB | Peer's time / ours |")
@@ -31,7 +32,8 @@ def main() -> None:
             runs = {}
             for solver in ("metas", options.peer):
                 flat = flatten(solver, [MODELS / f"{model}.mzn", "-D", data], Path(folder, "a.fzn"))
-                runs[solver] = measure(executable_of(solver), "-s", "-t", limit, flat)
+                flags = ["--learning", options.learning] * (solver == "metas")
+                runs[solver] = measure(executable_of(solver), *flags, "-s", "-t", limit, flat)
             is_cut = max(run.seconds for run in runs.values()) >= options.limit
             ratio = (
                 "cut off" if is_cut else f"{runs[options.peer].seconds / runs['metas'].seconds:.1f}"

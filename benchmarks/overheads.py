@@ -97,7 +97,8 @@ def combinators(folder: Path) -> None:
         for number, search in enumerate(searches.values()):
             model = folder / "a.mzn"
             model.write_text(f'include "metas.mzn"; {problem} solve :: {goal.format(search)};')
-            commands.append([METAS, "-s", flatten("metas", [model], folder / f"{number}.fzn")])
+            flat = flatten("metas", [model], folder / f"{number}.fzn")
+            commands.append([METAS, "-s", "--learning", "off", flat])
         runs = best_of(9, *commands)
         for name, run in zip(searches, runs, strict=True):
             ratio = run.statistic("solveTime") / runs[0].statistic("solveTime")
