@@ -40,6 +40,7 @@ from metas.solvers.views import Var, is_negated, variable_of
 
 AUTO, ON, OFF = LEARNING_MODES = ("auto", "on", "off")
 PROBING_BUDGET = 1 << 19
+MAX_PARTS = 4  # of a sequence of searches, that each get neighbourhoods of their own
 
 
 def may_learn(solve: SolveItem, host: Host, wishes: Wishes) -> bool:
@@ -92,11 +93,12 @@ class Learning:
             kept = compiler.expect(percent, int, "a percentage")
             neighbourhoods.fixed_share = min(max(1 - kept / 100, 0.001), 1.0)
         elif self.engine.is_free:
-            named = [x for xs in compiler.searched[:-DEFAULT_GROUPS] for x in to_list(xs)]
-            decisions = [*dict.fromkeys(named or to_list(compiler.searched[-DEFAULT_GROUPS]))]
-            objective = variable_of(self._search.objective)
-            own = [x for x in decisions if variable_of(x) not in (0, objective)]
-            add_pool(self._search, neighbourhoods, compiler.heap.ints(own))
+            named = [to_list(xs) for xs in compiler.searched[:-DEFAULT_GROUPS]]
+            whole = [x for xs in named for x in xs] or to_list(compiler.searched[-DEFAULT_GROUPS])
+            left_out = 0, variable_of(self._search.objective)
+            for xs in [whole, *(named if 1 < len(named) <= MAX_PARTS else ())]:
+                own = [x for x in dict.fromkeys(xs) if variable_of(x) not in left_out]
+                add_pool(self._search, neighbourhoods, compiler.heap.ints(own))
             add_pool(self._search, neighbourhoods, self._store.orders[:])
 
     def solutions(self, known: Sequence[int]) -> Generator[None, None, bool]:

@@ -62,8 +62,8 @@ def stopping(folder: Path) -> None:
     """In the middle of a propagation that would take centuries."""
     (folder / "a.fzn").write_text(
         f"var 0..{2**60}: x; var 0..{2**60}: y; var 0..{2**60}: z;\n"
-        "constraint int_max(x, 1, z); constraint int_lt(z, y); constraint int_lt(y, x);\n"
-        "solve satisfy;"
+        "var 1..2: i; constraint array_var_int_element(i, [x, x], z);\n"
+        "constraint int_lt(z, y); constraint int_lt(y, x); solve satisfy;"
     )
     delays = {"-t": measure(METAS, "-t", "1000", folder / "a.fzn").seconds - 1}
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -1,4 +1,4 @@
-"""Extends a solution that `fzn-metas` has printed to all the solver's variables, by plain search."""
+"""Extends a solution that `fzn-metas` printed to all the solver's variables, by plain search."""
 
 from __future__ import annotations
 

@@ -273,7 +273,7 @@ def read_values(store: Store, views: Array[Var], found: Array[int]) -> None:
 
 @kernel
 def is_punched(store: Store, variable: int, value: int) -> bool:
-    """Whether a value within the root's bounds is missing by itself, wherever the bounds are now."""
+    """Whether a value within the root's bounds is missing by itself, whatever the bounds now."""
     domain = store.domains[variable]
     if domain.kind == GAPPED:
         return _first_member_of_wide(store, 2 * variable, value) != value

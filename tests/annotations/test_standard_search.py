@@ -79,7 +79,8 @@ def test_set_search(split, mode):
             assert rows[:3] == firsts[split]
 
 
-PIGEONS = """array[1..7] of var 1..7: x; constraint forall(i, j in 1..7 where i < j)(x[i] != x[j]);
+PIGEONS = """array[1..7] of var 1..7: x;
+    constraint forall(i, j in 1..7 where i < j)(abs(x[i] - x[j]) > 0);
     solve :: int_search(x, dom_w_deg, indomain_random) :: {} minimize max(x);"""
 
 
@@ -92,14 +93,16 @@ PIGEONS = """array[1..7] of var 1..7: x; constraint forall(i, j in 1..7 where i 
         "relax_and_reconstruct(x, 70)",
     ],
 )
-def test_restarts_end_with_a_proof(annotation):
-    printed = minizinc(PIGEONS.format(annotation), "-s")
+@pytest.mark.parametrize("learning", ["off", "auto", "on"])
+def test_restarts_end_with_a_proof(annotation, learning):
+    printed = minizinc(PIGEONS.format(annotation), "-s", "--learning", learning)
     assert (printed.status, printed.statistics["objective"]) == ("COMPLETE", 7)
     assert printed.statistics["restarts"] > 0
 
 
 def test_constant_restarts_count_nodes_and_prove_nothing():
-    printed = minizinc(PIGEONS.format("restart_constant(20)"), "-s", "-t", "1500")
+    model = PIGEONS.format("restart_constant(20)")
+    printed = minizinc(model, "-s", "-t", "1500", "--learning", "off")
     assert printed.status is None
     assert 20 <= printed.statistics["nodes"] / printed.statistics["restarts"] < 30
 

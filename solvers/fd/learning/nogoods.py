@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from metas.solvers.fd.citing import note_of, noting
 from metas.solvers.fd.learning.thresholds import (
+    FALLING,
+    LACKING,
+    RISING,
     Ladder,
     NogoodWatch,
     Thresholds,
     new_thresholds,
     rung_of,
     watch_atom,
+    watches_of,
 )
 from metas.solvers.fd.log import LACKS, Atom, atom_holds, atom_is_refuted, atom_slot, atom_value
 from metas.solvers.fd.narrowing import fail, fix, set_ub
@@ -115,21 +119,17 @@ def _visit(store: Store, this: Nogoods, watches: Vector[NogoodWatch], low: int, 
 
 
 @inline
-def _visit_bound(
-    store: Store, this: Nogoods, ladder: Ladder, slot: int, old: int, new: int
+def _visit_side(
+    store: Store, this: Nogoods, ladder: Ladder, side: int, values: tuple[int, int]
 ) -> None:
-    is_falling = is_negated(slot)
-    low, high = (-new, -old) if is_falling else (old, new)
-    lost_low, lost_high = (low + 1, high) if is_falling else (low, high - 1)
-    for bucket in ladder.buckets[
-        max(0, rung_of(ladder, low)) : min(len(ladder.buckets), rung_of(ladder, high) + 1)
-    ]:
-        if bucket:
-            watches = bucket.falling if is_falling else bucket.rising
-            if len(watches) and (ladder.shift or bucket != ladder.buckets[rung_of(ladder, low)]):
-                _visit(store, this, watches, old + 1, new)
-            if len(bucket.lacking):
-                _visit(store, this, bucket.lacking, lost_low, lost_high)
+    """The watches whose thresholds lie between these values."""
+    low, high = (1 - values[1], 1 - values[0]) if side == FALLING else values
+    for rung in range(rung_of(ladder, values[0]), rung_of(ladder, values[1]) + 1):
+        if ladder.watched[rung] & side:
+            watches = watches_of(ladder.buckets[rung], side)
+            _visit(store, this, watches, low, high)
+            if not len(watches):
+                ladder.watched[rung] ^= side
 
 
 @kernel
@@ -141,13 +141,17 @@ def _propagate(store: Store, this: Nogoods) -> int:
         ladder = this.thresholds.ladders[variable_of(entry.slot)]
         if not len(ladder.buckets):
             continue
-        if entry.kind != HOLE:
-            _visit_bound(store, this, ladder, entry.slot, entry.old, entry.new)
-            continue
-        low, high = entry.value, entry.last
-        for bucket in ladder.buckets[rung_of(ladder, low) : rung_of(ladder, high) + 1]:
-            if bucket:
-                _visit(store, this, bucket.lacking, low, high)
+        old, new = entry.old, entry.new
+        if entry.kind == HOLE:
+            lost = entry.value, entry.last
+        elif is_negated(entry.slot):
+            lost = 1 - new, -old
+            _visit_side(store, this, ladder, FALLING, lost)
+        else:
+            lost = old, new - 1
+            _visit_side(store, this, ladder, RISING, (old + 1, new))
+        if ladder.has_lacking:
+            _visit_side(store, this, ladder, LACKING, lost)
     return PRUNED
 
 

@@ -14,6 +14,7 @@ from metas.solvers.kernel.memory import append, new, new_array, new_references, 
 from metas.solvers.views import is_negated, variable_of, view_of
 
 MAX_BUCKETS = 512
+RISING, FALLING, LACKING = 1, 2, 4
 NOT_IN_HEAP = -1
 DECAY, RESCALE_AT = 0.95, 1e100
 
@@ -35,6 +36,8 @@ class Bucket(Struct):
 
 class Ladder(Struct):
     buckets: Array[Ref[Bucket]]
+    watched: Array[int]  # per bucket: which lists may have watches, so that a scan stays in cache
+    has_lacking: bool
     origin: int
     top: int
     shift: int
@@ -76,6 +79,7 @@ def _new_bucket(thresholds: Thresholds, atom: Atom) -> Bucket:
         while rung_of(ladder, ladder.top) >= MAX_BUCKETS:
             ladder.shift += 1
         ladder.buckets = new_references(store.memory, Bucket, rung_of(ladder, ladder.top) + 1)
+        ladder.watched = new_array(store.memory, int, len(ladder.buckets))
     bucket = ladder.buckets[rung_of(ladder, _threshold_of(atom))] = new(store.memory, Bucket)
     bucket.atom, bucket.heap_place = atom, NOT_IN_HEAP
     push(store.memory, thresholds.all, bucket)
@@ -93,13 +97,20 @@ def bucket_of(thresholds: Thresholds, atom: Atom) -> Bucket:
     return _new_bucket(thresholds, atom)
 
 
+@inline
+def watches_of(bucket: Bucket, side: int) -> Vector[NogoodWatch]:
+    return (
+        bucket.rising if side == RISING else bucket.falling if side == FALLING else bucket.lacking
+    )
+
+
 @kernel
 def watch_atom(thresholds: Thresholds, atom: Atom, blocker: Atom, nogood: int) -> None:
-    bucket = bucket_of(thresholds, atom)
-    watches = (
-        bucket.lacking if atom & LACKS else bucket.falling if is_negated(atom) else bucket.rising
-    )
-    watch = append(thresholds.store.memory, watches)
+    side = LACKING if atom & LACKS else FALLING if is_negated(atom) else RISING
+    watch = append(thresholds.store.memory, watches_of(bucket_of(thresholds, atom), side))
+    ladder = thresholds.ladders[variable_of(atom_slot(atom))]
+    ladder.watched[rung_of(ladder, _threshold_of(atom))] |= side
+    ladder.has_lacking |= side == LACKING
     watch.atom, watch.blocker, watch.nogood = atom, blocker, nogood
 
 

@@ -151,7 +151,7 @@ def _post_precedence(call: Call, first: Task, second: Task, control: Literal) ->
 
 @kernel
 def post_order_literals(call: Call, tasks: Array[Task]) -> bool:
-    """If it suits learning: a literal for each pair, which gives nogoods and branching their words."""
+    """If it suits learning: a literal for each pair, for nogoods and branching to speak of."""
     store = call.store
     if not store.favours_learning or len(tasks) > MAX_ORDERED_TASKS:
         return False

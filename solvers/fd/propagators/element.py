@@ -71,6 +71,7 @@ from metas.solvers.views import TRUE, Var, negated, shifted
 ON_INDEX, ON_RESULT, ON_ENTRY = range(1, 4)  # what an inference is about
 ONE_DIMENSION = 0
 MAX_WATCHED_SPAN = 1 << 10
+MAX_SPAN_WHEN_LEARNING = 1 << 6  # holes in a wide result make long nogoods
 
 
 class Lookup(Shared):
@@ -262,7 +263,8 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
     this.index, this.result, this.origin = index, result, lb(store, result)
     this.explain = _explain_variables
     this.entries = new_array(store.memory, Entry, len(xs))
-    if span(store, result) < MAX_WATCHED_SPAN:
+    is_frugal = store.favours_learning and call.strength != DOMAIN_STRENGTH
+    if span(store, result) < (MAX_SPAN_WHEN_LEARNING if is_frugal else MAX_WATCHED_SPAN):
         this.supports = new_array(store.memory, int, span(store, result) + 1)
         this.entries[0].duties = len(this.supports)
     for i in range(len(xs)):
