@@ -29,8 +29,8 @@ from metas.annotations.plan import (
 from metas.annotations.protocol import Combinator, ignore_init, send_start
 from metas.annotations.terms import SolveItem, term
 from metas.solvers.errors import MetasError
-from metas.solvers.fd.learning.learner import backjump, new_learner
-from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value, can_log
+from metas.solvers.fd.learning.learner import new_learner
+from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value, can_log, go_back
 from metas.solvers.fd.store import Log
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array
@@ -39,6 +39,7 @@ from metas.solvers.model import SATISFY
 from metas.solvers.views import Var, is_negated, variable_of
 
 AUTO, ON, OFF = LEARNING_MODES = ("auto", "on", "off")
+FIRST_TRIAL = 1 << 9  # conflicts before learning is first judged; then each time they double
 PROBING_BUDGET = 1 << 19
 MAX_PARTS = 4  # of a sequence of searches, that each get neighbourhoods of their own
 
@@ -66,7 +67,7 @@ class Learning:
         self.engine = this = new(memory, LearningSearch)
         this.search, this.branch, this.printed = compiler.search, keep_decision, printed
         this.is_free = is_free(solve, compiler.host, wishes)
-        this.is_on_trial = wishes.learning == AUTO and not this.is_free
+        this.next_trial = FIRST_TRIAL if wishes.learning == AUTO and not this.is_free else END
         this.conflict_limit = this.node_limit = END
         this.runs, this.neighbourhood_weight = -this.is_free, 1.0
         this.probing_budget = PROBING_BUDGET * this.is_free
@@ -124,7 +125,7 @@ class Learning:
             )
         if outcome != GAVE_WAY:
             return True
-        backjump(learner, 0)
+        go_back(store, 0)  # to the root's last fixpoint, also if it is the root that crawled
         store.failed, store.log, store.counts_failures = False, null(Log), counted_failures
         store.cells[search.frontier] = 0
         return False

@@ -58,7 +58,6 @@ RESTART_UNIT = 100  # conflicts, times the Luby sequence
 NEIGHBOURHOOD_CONFLICTS = 50
 MAX_LOST_KEPT = 2  # past this, a neighbourhood counts as exhausted
 FULL_RUN_INTERVAL = 10  # under `relax_and_reconstruct`, so that the search can end
-FIRST_TRIAL = 1 << 9  # conflicts before learning is first judged; then each time they double
 ATOMS_PER_CONFLICT = 1 << 10  # an analysis of more counts as several
 USEFUL_SPAN = 0.5  # of a conflict's levels, that a useful nogood spans at most
 
@@ -68,8 +67,7 @@ class LearningSearch(Frontier):
     learner: Learner
     top: Combinator  # the annotation, then the default search
     is_free: bool
-    is_on_trial: bool
-    trials: int
+    next_trial: int  # the effort at which learning is next judged, or END
     printed: Array[Var]  # what tells solutions apart, if they are enumerated
     cutoff: Program  # if any: the nodes of a run, by the model's restart annotation
     run_counter: Combinator  # the `with` whose variable the cutoff reads
@@ -278,9 +276,9 @@ def _is_not_worth_it(this: LearningSearch) -> bool:
     """A nogood over most of the levels says little more than that this one branch failed."""
     learner = this.learner
     effort = learner.conflicts + learner.analysis.cited // ATOMS_PER_CONFLICT
-    if not this.is_on_trial or effort < FIRST_TRIAL << this.trials:
+    if effort < this.next_trial:
         return False
-    this.trials += 1
+    this.next_trial *= 2
     return learner.spanned_levels > USEFUL_SPAN * learner.conflict_levels
 
 
@@ -344,12 +342,12 @@ def next_learnt_solution(this: LearningSearch) -> int:
                 return STOPPED if store.stop_requested else GAVE_WAY
             if not _recover(this):
                 return FINISHED
-            if _is_not_worth_it(this):
-                return GAVE_WAY
             continue
         if not len(learner.levels):
             make_root(store)
             search.objective_bound = lb(store, search.objective)
+        if _is_not_worth_it(this):  # only at a fixpoint, where no event is left to go stale
+            return GAVE_WAY
         if is_crowded(learner.nogoods):
             drop_half(store, learner.nogoods)
         if this.probing_budget > 0 and _probes(this):

@@ -4,7 +4,9 @@ import random
 
 import pytest
 
+from metas.annotations import learning
 from metas.solvers.errors import ModelError
+from metas.solvers.fd.learning.learner import new_learner
 from support.harness import draw_model, through_views
 from support.running import EFFORT, fzn_metas, minizinc, run, solve
 
@@ -77,9 +79,16 @@ def draw_larger_model(rng):
     return "\n".join([*lines, f"solve {search} {restarts}"])
 
 
-def test_larger_models_keep_their_optima_and_costs(mode):
+def test_larger_models_keep_their_optima_and_costs(mode, monkeypatch):
+    def cramped_learner(store):
+        learner = new_learner(store)
+        learner.nogoods.capacity = rng.randint(2, 20)
+        return learner
+
     rng, conflicts = random.Random(mode), 0
+    monkeypatch.setattr(learning, "new_learner", cramped_learner)
     for _ in range(EFFORT * (300 if mode == "compiled" else 4)):
+        monkeypatch.setattr(learning, "FIRST_TRIAL", rng.randint(1, 4))  # so that `auto` gives way
         model = draw_larger_model(rng)
         costs = sorted(solve(model.split("solve")[0] + "solve satisfy;", learning="off").solutions)
         for way in WAYS:
@@ -89,6 +98,18 @@ def test_larger_models_keep_their_optima_and_costs(mode):
         each = solve(f"{model} satisfy;", learning="on")
         assert (sorted(each.solutions), each.is_complete) == (costs, True), model
     assert conflicts > 20
+
+
+def test_a_crawl_at_the_root_is_finished_by_plain_search():
+    """After the first solution, the objective's bound sets off more changes than the log holds."""
+    top = 10**7
+    model = f"""var 0..1: x :: output_var; var bool: b; var 1..2: i;
+        var 0..{top}: y; var 0..{top}: z; var 0..{top}: w;
+        constraint bool2int(b, x); constraint array_var_int_element(i, [y, y], w);
+        constraint int_lt_imp(w, z, b); constraint int_lt_imp(z, y, b);
+        solve :: int_search([x], input_order, indomain_min, complete) maximize x;"""
+    printed = fzn_metas(model, "--learning", "on", "--check")
+    assert (printed.code, printed.solutions, printed.status) == (0, ["x = 0;"], "COMPLETE")
 
 
 # Thirty idle choices come before a core that is unsatisfiable.
