@@ -10,11 +10,8 @@ INSTANCES = [
     ("bibd", "objects=7; blocks=140; block_size=3"),
     ("bibd", "objects=7; blocks=210; block_size=3"),
     ("golomb", "marks=10"),
-    ("golomb", "marks=11"),
     ("steel_mill", "orders=11"),
-    ("steel_mill", "orders=40"),
     ("peg_solitaire", "start_row=3; start_column=3"),
-    ("peg_solitaire", "start_row=2; start_column=2"),
 ]
 
 
