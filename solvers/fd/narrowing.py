@@ -204,12 +204,15 @@ def remove_range(store: Store, x: Var, low: int, high: int, cause: Cause) -> boo
         return _remove_up_to(store, x, min(high, INFINITY), cause)
     if high >= ub(store, x):
         return _remove_up_to(store, negated(x), -low, cause)
-    if domain_of(store, x).kind < DISCRETE:
-        first, last = stored_value(x, low), stored_value(x, high)
-        return _add_gap(store, x, min(first, last), max(first, last), cause)
     value = next_value(store, x, low - 1)
     while value <= high:
-        _remove_member(store, x, value, cause)
+        if domain_of(store, x).kind < DISCRETE:
+            # Gaps must not overlap, so that each missing value has one cause in the log.
+            start, value = value, min(run_end(store, x, value), high)
+            first, last = stored_value(x, start), stored_value(x, value)
+            _add_gap(store, x, min(first, last), max(first, last), cause)
+        else:
+            _remove_member(store, x, value, cause)
         value = next_value(store, x, value)
     return True
 

@@ -1,14 +1,18 @@
 """Learning changes how long a search takes, and nothing else."""
 
 import random
+import re
 
 import pytest
 
 from metas.annotations import learning
-from metas.solvers.errors import ModelError
+from metas.annotations.compiler import Host
+from metas.annotations.plan import Wishes
+from metas.annotations.solving import Solving
+from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.fd.learning.learner import new_learner
 from support.harness import draw_model, through_views
-from support.running import EFFORT, fzn_metas, minizinc, run, solve
+from support.running import EFFORT, fzn_metas, minizinc, read, run, solve
 
 WAYS = [{"learning": "on"}, {"learning": "on", "is_free": True}, {"learning": "auto"}]
 
@@ -100,6 +104,48 @@ def test_larger_models_keep_their_optima_and_costs(mode, monkeypatch):
     assert conflicts > 20
 
 
+def widened(model):
+    """The same solutions, but the domains are wide until the first decision."""
+    bounds = "".join(
+        f"constraint set_in_imp({x}, 1..{top}, narrow);\n"
+        for top, x in re.findall(r"var 1\.\.(\d+): (x\d+)", model)
+    )
+    forced = (
+        "constraint bool_clause([narrow, other], []); constraint bool_clause([narrow], [other]);"
+    )
+    declared = re.sub(r"var 1\.\.\d+", "var -40000..40000", model).replace("999", "9999999")
+    first = "solve :: bool_search([narrow], input_order, indomain_max, complete)"
+    return "var bool: narrow; var bool: other;" + declared.replace("solve", bounds + forced + first)
+
+
+def test_wide_domains_keep_their_optima():
+    rng = random.Random(0)
+    for _ in range(EFFORT * 200):
+        model = draw_larger_model(rng) + " minimize cost;"
+        plain, learnt = solve(model, learning="off"), solve(widened(model), learning="on")
+        assert (learnt.solutions[-1:], learnt.is_complete) == (plain.solutions[-1:], True), model
+
+
+def test_overlapping_gaps_in_wide_domains_keep_their_solutions():
+    """Each Boolean says whether a variable, too wide for bits, lies in some range."""
+    rng, unit, count = random.Random(0), 10**7, 9
+    for _ in range(EFFORT * 1200):
+        lines = [f"var 0..{12 * unit}: x{i};" for i in range(2)]
+        lines += [f"var bool: b{i} :: output_var;" for i in range(count)]
+        for i in range(count):
+            low = rng.randint(0, 10)
+            span = f"{low * unit}..{(low + rng.randint(1, 5)) * unit}"
+            lines += [f"constraint set_in_reif(x{int(rng.random() < 0.2)}, {span}, b{i});"]
+        lines += [f"constraint int_lin_le([1, -1], [x1, x0], {rng.randint(-3, 3) * unit});"]
+        for _ in range(rng.randint(3, 8)):
+            a, b, c = rng.sample(range(count), 3)
+            lines += [f"constraint bool_clause([b{a}, b{b}], [{f'b{c}' * rng.randint(0, 1)}]);"]
+        order = ",".join(f"b{i}" for i in range(count))
+        lines += [f"solve :: bool_search([{order}], input_order, indomain_min, complete) satisfy;"]
+        plain, learnt = (solve("\n".join(lines), learning=way) for way in ("off", "on"))
+        assert sorted(learnt.solutions) == sorted(plain.solutions), lines
+
+
 def test_a_crawl_at_the_root_is_finished_by_plain_search():
     """After the first solution, the objective's bound sets off more changes than the log holds."""
     top = 10**7
@@ -156,3 +202,16 @@ def test_a_known_solution_is_never_excluded(tmp_path):
     assert (printed.code, printed.status) == (0, "COMPLETE")
     known.write_text("m = array1d(1..8, [0, 1, 2, 3, 4, 5, 6, 7]);")
     assert "is not a solution" in fzn_metas(text, "--known-solution", known).err
+
+
+def test_the_first_nogood_that_excludes_the_known_solution_stops_the_run():
+    """Told that a wrong assignment is a solution, it must object to a sound nogood."""
+    flatzinc = read("""var 0..9: x; var 0..9: y;
+        constraint int_lin_ne([1, 1], [x, y], 0); constraint int_lin_le([-1, 1], [x, y], 0);
+        solve :: int_search([x, y], input_order, indomain_min, complete) satisfy;""")
+    host = Host(print, print, flatzinc.source.word_at)
+    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    solving.prepare(Wishes(False, False, 0, learning="on"), [])
+    solving.known_solution = [0] * len(solving.store.bounds)
+    with pytest.raises(MetasError, match=r"nogood 1 excludes the known solution: variable \d <= 0"):
+        next(solving.solutions())
