@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.citing import cite_true, cite_value
 from metas.solvers.fd.domains import is_false, is_fixed, is_true, lb
 from metas.solvers.fd.narrowing import remove, set_false
 from metas.solvers.fd.propagator import ON_FIX, ON_TRUE, new_propagator, subscribe
 from metas.solvers.fd.propagators.comparison import post_different
 from metas.solvers.fd.propagators.terms import Term, as_difference, is_difference
 from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import AT_FIXPOINT, ENTAILED, LINEAR, Propagator, Store
+from metas.solvers.fd.store import AT_FIXPOINT, ENTAILED, HOLE, LINEAR, Inference, Propagator, Store
 from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_divide
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Wide, kernel
 from metas.solvers.kernel.memory import null
-from metas.solvers.views import Literal
+from metas.solvers.views import Literal, variable_of
 
 
 class Disequality(Propagator):
@@ -45,6 +46,16 @@ def _propagate(store: Store, this: Disequality) -> int:
 
 
 @kernel
+def _explain(store: Store, this: Disequality, inference: Inference) -> bool:
+    if inference.kind == HOLE:
+        cite_true(store, this.control)
+    for term in this.terms:
+        if inference.kind != HOLE or variable_of(term.x) != variable_of(inference.slot):
+            cite_value(store, term.x, lb(store, term.x))
+    return True
+
+
+@kernel
 def post_disequality(store: Store, terms: Array[Term], total: Wide, control: Literal) -> None:
     if is_false(store, control):
         return
@@ -54,6 +65,7 @@ def post_disequality(store: Store, terms: Array[Term], total: Wide, control: Lit
         return
     this = new_propagator(store, Disequality, _propagate, LINEAR)
     this.terms, this.total, this.control = terms, total, control
+    this.explain = _explain
     subscribe(store, this, control, ON_TRUE)
     for term in terms:
         expect_holes(store, term.x)

@@ -6,7 +6,8 @@ As in MiniZinc, 0 ** 0 is 1, and x ** -y is 1 div x ** y.
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at
-from metas.solvers.fd.domains import contains, is_fixed, lb, magnitude, ub, values
+from metas.solvers.fd.citing import cite_all_absent, ruled_out
+from metas.solvers.fd.domains import contains, is_fixed, lb, magnitude, next_value, ub, values
 from metas.solvers.fd.narrowing import fix, remove, remove_range, set_bounds, set_lb, set_ub
 from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
 from metas.solvers.fd.registry import PAR_INT, VAR_INT, constraint
@@ -19,6 +20,7 @@ from metas.solvers.fd.store import (
     LINEAR,
     PRUNED,
     Cause,
+    Inference,
     Propagator,
     Store,
 )
@@ -26,7 +28,7 @@ from metas.solvers.kernel.arithmetic import is_infinite, saturated_power
 from metas.solvers.kernel.intrinsics import bit, highest_bit
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.model import DOMAIN_STRENGTH
-from metas.solvers.views import Var
+from metas.solvers.views import Var, variable_of
 
 
 class Power(Propagator):
@@ -150,12 +152,33 @@ def _propagate_absolute(store: Store, this: Absolute) -> int:
     return PRUNED
 
 
+@inline
+def _cite_if_absent(store: Store, x: Var, low: int, high: int) -> bool:
+    is_absent = next_value(store, x, low - 1) > high
+    if is_absent:
+        cite_all_absent(store, x, low, high)
+    return is_absent
+
+
+@kernel
+def _explain_absolute(store: Store, this: Absolute, inference: Inference) -> bool:
+    x, z = this.x, this.z
+    if this.repeats_variable or variable_of(x) == 0 or variable_of(z) == 0:
+        return False
+    if variable_of(inference.slot) == variable_of(x):
+        low, high = ruled_out(inference, x)
+        return _cite_if_absent(store, z, max(0, low, -high), max(high, -low))
+    low, high = ruled_out(inference, z)
+    low = max(low, 0)
+    return _cite_if_absent(store, x, low, high) and _cite_if_absent(store, x, -high, -low)
+
+
 @constraint("int_abs", VAR_INT, VAR_INT)
 @kernel
 def _post_int_abs(store: Store, call: Call) -> None:
     x, z = var_at(call, 0), var_at(call, 1)
     this = new_propagator(store, Absolute, _propagate_absolute, CHEAP)
-    this.x, this.z = x, z
+    this.x, this.z, this.explain = x, z, _explain_absolute
     set_bounds(store, z, 0, magnitude(store, x), GIVEN)
     this.on_domains = call.strength == DOMAIN_STRENGTH and magnitude(store, x) < MAX_DISCRETE_SPAN
     expect_holes(store, x)

@@ -7,13 +7,14 @@ finds the highest level that each prefix can reach, and one backwards the least 
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, Call, ints_at, require, vars_at
+from metas.solvers.fd.citing import cite_absent, note_of, noting
 from metas.solvers.fd.domains import contains, is_fixed, size, ub
 from metas.solvers.fd.narrowing import fix, remove, set_ub
 from metas.solvers.fd.propagator import ON_DOMAIN, new_propagator, subscribe_all
 from metas.solvers.fd.propagators.value_literals import post_is_not_value
 from metas.solvers.fd.registry import PAR_INTS, VAR_INTS, constraint
 from metas.solvers.fd.representation import expect_holes_in
-from metas.solvers.fd.store import GIVEN, PRUNED, QUADRATIC, Propagator, Store
+from metas.solvers.fd.store import GIVEN, PRUNED, QUADRATIC, Inference, Propagator, Store
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import new_array
@@ -46,7 +47,7 @@ def _propagate(store: Store, this: Precedence) -> int:
         this.reach[i] = level
         if level < len(chain):
             for value in chain[level + 1 :]:
-                remove(store, xs[i], value, this.cause)
+                remove(store, xs[i], value, noting(this, i + 1))
             level += contains(store, xs[i], chain[level])
     needed = 0
     for i in range(len(xs) - 1, -1, -1):
@@ -60,9 +61,24 @@ def _propagate(store: Store, this: Precedence) -> int:
 
 
 @kernel
+def _explain(store: Store, this: Precedence, inference: Inference) -> bool:
+    """The forward sweep notes the length of the prefix that cannot reach the removed value."""
+    if not note_of(inference):
+        return False
+    level = 0
+    for x in this.xs[: note_of(inference) - 1]:
+        if contains(store, x, this.chain[level]):
+            level += 1
+        else:
+            cite_absent(store, x, this.chain[level])
+    return True
+
+
+@kernel
 def _post_chain(store: Store, chain: Array[int], xs: Array[Var]) -> None:
     this = new_propagator(store, Precedence, _propagate, QUADRATIC)
     this.xs, this.chain, this.reach = xs, chain, new_array(store.memory, int, len(xs))
+    this.explain = _explain
     expect_holes_in(store, xs)
     subscribe_all(store, this, xs, ON_DOMAIN)
 
