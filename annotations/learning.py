@@ -97,8 +97,8 @@ class Learning:
             named = [to_list(xs) for xs in compiler.searched[:-DEFAULT_GROUPS]]
             whole = [x for xs in named for x in xs] or to_list(compiler.searched[-DEFAULT_GROUPS])
             left_out = 0, variable_of(self._search.objective)
-            for xs in [whole, *(named if 1 < len(named) <= MAX_PARTS else ())]:
-                own = [x for x in dict.fromkeys(xs) if variable_of(x) not in left_out]
+            for pool in [whole, *(named if 1 < len(named) <= MAX_PARTS else ())]:
+                own = [x for x in dict.fromkeys(pool) if variable_of(x) not in left_out]
                 add_pool(self._search, neighbourhoods, compiler.heap.ints(own))
             add_pool(self._search, neighbourhoods, self._store.orders[:])
 

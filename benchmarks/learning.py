@@ -27,7 +27,7 @@ def conflict_rates(peer: str, folder: str) -> None:
 
 
 def watch_memory(minutes: int, folder: str) -> None:
-    command = [executable_of("metas"), "-f", flat("metas", "golomb", "marks=15", folder)]
+    command = [executable_of("metas"), "-f", str(flat("metas", "golomb", "marks=15", folder))]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
         for minute in range(1, minutes + 1):
             time.sleep(60)
