@@ -10,6 +10,7 @@ from metas.solvers.fd.learning.thresholds import (
     Ladder,
     NogoodWatch,
     Thresholds,
+    forget_watches,
     new_thresholds,
     rung_of,
     watch_atom,
@@ -240,8 +241,7 @@ def _compact(store: Store, this: Nogoods, worst_kept: int) -> None:
     for entry in store.log.entries[1:]:
         if _is_reason(this, entry):
             entry.cause = noting(this, new_places[count_below(this.places, note_of(entry))])
-    for bucket in this.thresholds.all:
-        bucket.rising.length = bucket.falling.length = bucket.lacking.length = 0
+    forget_watches(this.thresholds)
     for number, place in enumerate(this.places):
         if this.badness[number] <= worst_kept:
             header, target = header_at(this, place), new_places[number]

@@ -10,11 +10,23 @@ from metas.solvers.fd.domains import lb, ub
 from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value
 from metas.solvers.fd.store import Store
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import append, new, new_array, new_references, pop, push
+from metas.solvers.kernel.memory import (
+    Memory,
+    allocate,
+    append,
+    copy_struct,
+    discard,
+    new,
+    new_array,
+    new_references,
+    pop,
+    push,
+)
 from metas.solvers.views import is_negated, variable_of, view_of
 
 MAX_BUCKETS = 512
 RISING, FALLING, LACKING = 1, 2, 4
+WATCH_REGION_BYTES = 1 << 26
 NOT_IN_HEAP = -1
 DECAY, RESCALE_AT = 0.95, 1e100
 
@@ -49,6 +61,8 @@ class Thresholds(Struct):
     all: Vector[Ref[Bucket]]
     heap: Vector[Ref[Bucket]]
     increment: float
+    watch_memory: Memory  # reused, or each list would keep the most room that it ever needed
+    watch_region: int
 
 
 @kernel
@@ -58,7 +72,20 @@ def new_thresholds(store: Store) -> Thresholds:
     thresholds.ladders = new_array(store.memory, Ladder, len(store.domains))
     for variable, ladder in enumerate(thresholds.ladders):
         ladder.origin, ladder.top = lb(store, view_of(variable)), ub(store, view_of(variable))
+    memory = thresholds.watch_memory = new(store.memory, Memory)
+    copy_struct(Memory, memory, store.memory)
+    thresholds.watch_region = allocate(store.memory, WATCH_REGION_BYTES)
+    forget_watches(thresholds)
     return thresholds
+
+
+@kernel
+def forget_watches(thresholds: Thresholds) -> None:
+    memory, start = thresholds.watch_memory, thresholds.watch_region
+    for bucket in thresholds.all:
+        for side in (RISING, FALLING, LACKING):
+            discard(memory, watches_of(bucket, side))
+    memory.next_free, memory.end = start, start + WATCH_REGION_BYTES
 
 
 @inline
@@ -107,7 +134,7 @@ def watches_of(bucket: Bucket, side: int) -> Vector[NogoodWatch]:
 @kernel
 def watch_atom(thresholds: Thresholds, atom: Atom, blocker: Atom, nogood: int) -> None:
     side = LACKING if atom & LACKS else FALLING if is_negated(atom) else RISING
-    watch = append(thresholds.store.memory, watches_of(bucket_of(thresholds, atom), side))
+    watch = append(thresholds.watch_memory, watches_of(bucket_of(thresholds, atom), side))
     ladder = thresholds.ladders[variable_of(atom_slot(atom))]
     ladder.watched[rung_of(ladder, _threshold_of(atom))] |= side
     ladder.has_lacking |= side == LACKING
