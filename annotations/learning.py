@@ -38,7 +38,7 @@ from metas.solvers.kernel.memory import new, null, to_list
 from metas.solvers.model import SATISFY
 from metas.solvers.views import Var, is_negated, variable_of
 
-AUTO, ON, OFF = LEARNING_MODES = ("auto", "on", "off")
+AUTO, ON = "auto", "on"
 FIRST_TRIAL = 1 << 9  # conflicts before learning is first judged; then each time they double
 PROBING_BUDGET = 1 << 19
 MAX_PARTS = 4  # of a sequence of searches, that each get neighbourhoods of their own

@@ -6,6 +6,7 @@ from __future__ import annotations
 from metas.annotations.engine import FINISHED, SOLUTION, STOPPED, record_solution
 from metas.annotations.instructions import Program, evaluate, luby_term
 from metas.annotations.neighbourhoods import Neighbourhoods, adapt, choose_neighbourhood
+from metas.annotations.plan import NEIGHBOURHOODS_PER_FULL_RUN
 from metas.annotations.protocol import (
     AT_MOST,
     DIFFERENT,
@@ -57,7 +58,6 @@ NO_DECISION = 0  # as an atom: it would say that zero is at least zero
 RESTART_UNIT = 100  # conflicts, times the Luby sequence
 NEIGHBOURHOOD_CONFLICTS = 50
 MAX_LOST_KEPT = 2  # past this, a neighbourhood counts as exhausted
-FULL_RUN_INTERVAL = 10  # under `relax_and_reconstruct`, so that the search can end
 ATOMS_PER_CONFLICT = 1 << 10  # an analysis of more counts as several
 USEFUL_SPAN = 0.5  # of a conflict's levels, that a useful nogood spans at most
 
@@ -224,7 +224,11 @@ def _plan_annotated_run(this: LearningSearch) -> None:
     life_of(search, this.run_counter).number = this.runs
     evaluate(search, this.cutoff)
     this.node_limit = search.nodes + int(min(this.cutoff.result.real_low, 1e15))
-    is_near = search.solutions and len(this.neighbourhoods.pools) and this.runs % FULL_RUN_INTERVAL
+    is_near = (
+        search.solutions
+        and len(this.neighbourhoods.pools)
+        and this.runs % NEIGHBOURHOODS_PER_FULL_RUN
+    )
     this.mode = IN_NEIGHBOURHOOD if is_near else BY_ANNOTATION
 
 

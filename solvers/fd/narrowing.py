@@ -249,12 +249,6 @@ def keep_values(store: Store, x: Var, ascending: Array[int], cause: Cause) -> bo
 
 
 @kernel
-def make_equal(store: Store, x: Var, y: Var, cause: Cause) -> None:
-    keep_common(store, x, y, cause)
-    keep_common(store, y, x, cause)
-
-
-@kernel
 def _add_gap(store: Store, x: Var, low: int, high: int, cause: Cause) -> bool:
     domain = domain_of(store, x)
     if store.log:
