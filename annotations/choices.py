@@ -70,6 +70,13 @@ def dom_w_deg(store: Store, x: Var) -> float:
 
 
 @kernel
+def shuffle_weights(search: Search) -> None:
+    """So that each search of a portfolio starts from other variables."""
+    for domain in search.store.domains:
+        domain.failures += random_below(search, 1 + domain.degree)
+
+
+@kernel
 def impact(store: Store, x: Var) -> float:
     return -domain_of(store, x).impact
 

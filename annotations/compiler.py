@@ -15,6 +15,7 @@ from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import Call, constant, translated
 from metas.solvers.fd.store import Propagator, new_cell
 from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import Heap, new, push
 from metas.solvers.views import Var
@@ -61,7 +62,8 @@ class Compiler:
         self.shadows, self.host = shadows, host
         self.search = search = new(heap.memory, Search)
         search.store, search.decision = call.store, new(heap.memory, Decision)
-        search.frontier = new_cell(call.store, 0)
+        search.frontier, search.committed_at = new_cell(call.store, 0), new_cell(call.store, END)
+        search.is_exhaustive, search.pause_at = True, END
         self.reads_clock = self.has_queue = False
         self.cooperation: Cooperation | None = None
         self.searched: list[Array[Var]] = []  # the variables of each labelling, as compiled

@@ -6,6 +6,9 @@ whatever the annotation has left open.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 from metas.annotations import protocol
 from metas.annotations.compiler import Compiler
 from metas.annotations.protocol import Combinator
@@ -17,12 +20,18 @@ from metas.meta.cooperation import Cooperation
 from metas.meta.routing import FD, INTERVAL
 from metas.meta.strategies import MAX_IDLE_RESTARTS
 from metas.solvers.errors import MetasError
+from metas.solvers.fd.domains import lb, ub
 from metas.solvers.fd.narrowing import fail
+from metas.solvers.fd.solver import Restriction
 from metas.solvers.fd.store import GIVEN, new_cell, read, write
-from metas.solvers.protocol import Constraint
-from metas.solvers.views import ZERO
+from metas.solvers.interval.reals import ordinal_of
+from metas.solvers.interval.solver import NEW_BOX
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.protocol import Bounds, Constraint
+from metas.solvers.views import ZERO, Var, view_of
 
-NO_BRANCH = -1
+NO_BRANCH, HAS_BRANCHED = -1, -2  # beside the ranks
+UNDESCRIBED = ZERO, protocol.DIFFERENT, 0  # its opposite always holds
 
 
 class Configurations:
@@ -36,7 +45,7 @@ class Configurations:
     def leaf(self, compiler: Compiler) -> Combinator:
         this = compiler.new(Combinator)
         this.enter = compiler.guarded(lambda search, _: self._enter(this))
-        this.init = compiler.guarded(lambda search, _, rank: write(self._store, self._branch, rank))
+        this.init = compiler.guarded(lambda search, _, rank: self._init(rank))
         return this
 
     def start(self, cooperation: Cooperation) -> None:
@@ -58,9 +67,13 @@ class Configurations:
         write(self._store, self._number, len(self._saved))
         self._saved.append(configuration.frozen())
 
+    def _init(self, rank: int) -> None:
+        if read(self._store, self._branch) == HAS_BRANCHED:  # not so on a path that was given
+            write(self._store, self._branch, rank)
+
     def _propagate(self) -> None:
         configuration, rank = self._current(), read(self._store, self._branch)
-        if rank != NO_BRANCH:
+        if rank >= 0:
             write(self._store, self._branch, NO_BRANCH)
             try:
                 configuration.take_branch(rank == 0)
@@ -85,9 +98,22 @@ class Configurations:
             self._conclude(ending, configuration)
         if ending == Ending.SPLIT:
             self.meta.counts["clones"] += 1
-            protocol.branch(self._search, ZERO, protocol.FIRST_BRANCH, 0)
+            write(self._store, self._branch, HAS_BRANCHED)
+            x, relation, value = self._as_decision(configuration.parked[0])
+            protocol.branch(self._search, x, protocol.BY_HOST + relation, value)
         else:
             protocol.succeed(self._search, this)
+
+    def _as_decision(self, branch: Sequence[Constraint]) -> tuple[Var, int, int]:
+        spans = [_span_of(constraint) for constraint in branch if constraint is not NEW_BOX]
+        if len(spans) != 1 or spans[0] is None:
+            return UNDESCRIBED
+        x, low, high = spans[0]
+        if low == high:
+            return x, protocol.EQUAL, low
+        if low <= lb(self._store, x):
+            return x, protocol.AT_MOST, high
+        return (x, protocol.ABOVE, low - 1) if high >= ub(self._store, x) else UNDESCRIBED
 
     def _run_to_the_end(self, configuration: Configuration) -> Ending:
         idle = 0
@@ -105,3 +131,16 @@ class Configurations:
                 return ending
             idle = idle + 1 if self.meta.actions == actions or ending == Ending.SPLIT else 0
         raise MetasError(f"the strategy {self._strategy.name} makes no progress: it never splits")
+
+
+def _span_of(constraint: Constraint) -> tuple[Var, int, int] | None:
+    """If it only bounds one variable: that, and the bounds as the store holds them."""
+    if isinstance(constraint, Restriction):
+        return view_of(constraint.x.index), constraint.low, constraint.high
+    if type(constraint) is not Bounds or len(constraint.indices) != 1:
+        return None
+    [(x, (low, high))] = constraint.items()
+    if not x.is_integer:
+        return view_of(x.index), ordinal_of(low), ordinal_of(high)
+    low, high = (min(max(end, -INFINITY), INFINITY) for end in (low, high))
+    return view_of(x.index), math.ceil(low), math.floor(high)

@@ -57,6 +57,7 @@ class Helper:
         is_first, self._has_examined = not self._has_examined, True
         if is_first and not search.solutions and self._assistant.refutes_model():
             search.stack.length, search.is_exhaustive, store.gave_up = 0, True, False
+            search.is_root_refuted = True
             fail(store, GIVEN)
         elif is_crawling:
             recent = (

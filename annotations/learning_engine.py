@@ -3,23 +3,38 @@ or from a neighbourhood, in runs between restarts."""
 
 from __future__ import annotations
 
-from metas.annotations.engine import FINISHED, SOLUTION, STOPPED, record_solution
-from metas.annotations.instructions import Program, evaluate, luby_term
-from metas.annotations.neighbourhoods import Neighbourhoods, adapt, choose_neighbourhood
-from metas.annotations.plan import NEIGHBOURHOODS_PER_FULL_RUN
+from metas.annotations.assumptions import (
+    NO_DECISION,
+    REFUTED,
+    Assumptions,
+    atom_towards,
+    bound_atom,
+    next_assumption,
+    note_backjump,
+    note_decision,
+    take_other_branch,
+)
+from metas.annotations.engine import FINISHED, PAUSED, SOLUTION, STOPPED, record_solution
 from metas.annotations.protocol import (
-    AT_MOST,
-    DIFFERENT,
     EQUAL,
     Combinator,
     Frontier,
     Search,
     incumbent_value,
-    life_of,
     send_enter,
 )
+from metas.annotations.runs import (
+    BY_ANNOTATION,
+    IN_NEIGHBOURHOOD,
+    Runs,
+    end_vain_run,
+    is_run_over,
+    plan_run,
+    reward_run,
+)
 from metas.solvers.fd.citing import cite_bounds
-from metas.solvers.fd.domains import contains, is_fixed, lb, span, stored_value, ub
+from metas.solvers.fd.domains import lb, span, ub
+from metas.solvers.fd.learning.exchange import Exchange, adopt_inbox, publish
 from metas.solvers.fd.learning.learner import (
     Learner,
     backjump,
@@ -29,35 +44,26 @@ from metas.solvers.fd.learning.learner import (
     save_phases,
 )
 from metas.solvers.fd.learning.nogoods import drop_half, is_crowded
-from metas.solvers.fd.learning.thresholds import take_most_active
+from metas.solvers.fd.learning.thresholds import take_most_active, threshold_of
 from metas.solvers.fd.log import (
     LACKS,
-    MAX_ATOM_VALUE,
     Atom,
     at_least_atom,
     atom_holds,
     atom_is_refuted,
     atom_slot,
-    atom_value,
-    lacks_atom,
     make_root,
 )
 from metas.solvers.fd.narrowing import set_ub
 from metas.solvers.fd.propagation import MAX_LOG_ENTRIES, propagate
 from metas.solvers.fd.store import GIVEN, Store
-from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.intrinsics import END, fence
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import null, push
-from metas.solvers.views import Var, is_negated, negated, offset_of, slot_of, variable_of, view_of
+from metas.solvers.views import Var, negated, offset_of, slot_of, variable_of, view_of
 
-GAVE_WAY, LOST_KNOWN = STOPPED + 1, STOPPED + 2  # beside SOLUTION, FINISHED and STOPPED
+GAVE_WAY, LOST_KNOWN = PAUSED + 1, PAUSED + 2  # beside the plain engine's outcomes
 
-BY_ANNOTATION, BY_ACTIVITY, IN_NEIGHBOURHOOD = range(3)
-NO_DECISION = 0  # as an atom: it would say that zero is at least zero
-
-RESTART_UNIT = 100  # conflicts, times the Luby sequence
-NEIGHBOURHOOD_CONFLICTS = 50
-MAX_LOST_KEPT = 2  # past this, a neighbourhood counts as exhausted
 ATOMS_PER_CONFLICT = 1 << 10  # an analysis of more counts as several
 USEFUL_SPAN = 0.5  # of a conflict's levels, that a useful nogood spans at most
 
@@ -66,25 +72,14 @@ class LearningSearch(Frontier):
     search: Search
     learner: Learner
     top: Combinator  # the annotation, then the default search
-    is_free: bool
+    runs: Runs
+    assumptions: Assumptions
+    exchange: Exchange  # if any
     next_trial: int  # the effort at which learning is next judged, or END
     printed: Array[Var]  # what tells solutions apart, if they are enumerated
-    cutoff: Program  # if any: the nodes of a run, by the model's restart annotation
-    run_counter: Combinator  # the `with` whose variable the cutoff reads
-    neighbourhoods: Neighbourhoods
 
-    mode: int
-    runs: int
-    conflict_limit: int
-    node_limit: int
-    run_start: int  # in conflicts
-    neighbourhood_credit: int  # conflicts that neighbourhoods may still spend
-    neighbourhood_weight: float
     next_kept: int
     kept_levels: int
-    lost_kept: int  # how often a conflict has undone what the neighbourhood keeps
-    probe: int  # how far below the limit the objective is first tried
-    is_probe_due: bool
     second_half: Atom  # of an equality that was decided in two steps
     next_probed: int  # a slot
     probing_budget: int  # in entries of the log
@@ -98,16 +93,9 @@ def keep_decision(search: Search, this: LearningSearch) -> None:
 
 
 @inline
-def _bound_atom(x: Var, value: int) -> Atom:
-    return at_least_atom(slot_of(x), value - offset_of(x))
-
-
-@kernel
-def _towards(store: Store, x: Var, value: int) -> Atom:
-    """The next half of x = value; each decision is one atom."""
-    if not contains(store, x, value) or is_fixed(store, x):
-        return NO_DECISION
-    return _bound_atom(x, value) if lb(store, x) < value else _bound_atom(negated(x), -value)
+def _equate(this: LearningSearch, x: Var, value: int) -> Atom:
+    this.second_half = bound_atom(negated(x), -value)
+    return atom_towards(this.search.store, x, EQUAL, value)
 
 
 @kernel
@@ -120,17 +108,9 @@ def _by_annotation(this: LearningSearch) -> Atom:
     if not search.descends:
         return NO_DECISION
     search.descends = False
-    x, value = decision.x, decision.value
     if decision.relation == EQUAL:
-        this.second_half = _bound_atom(negated(x), -value)
-        return _towards(search.store, x, value)
-    if decision.relation == DIFFERENT:
-        return lacks_atom(variable_of(x), stored_value(x, value))
-    return (
-        _bound_atom(negated(x), -value)
-        if decision.relation == AT_MOST
-        else _bound_atom(x, value + 1)
-    )
+        return _equate(this, decision.x, decision.value)
+    return atom_towards(search.store, decision.x, decision.relation, decision.value)
 
 
 @inline
@@ -147,32 +127,22 @@ def _by_activity(this: LearningSearch) -> Atom:
     while len(thresholds.heap):
         bucket = take_most_active(thresholds)
         push(store.memory, learner.parked, bucket)
-        atom = bucket.atom
-        if _is_undecided(store, atom):
-            x, value = view_of(variable_of(atom_slot(atom))), atom_value(atom)
-            if not atom & LACKS:
-                threshold = 1 - value if is_negated(atom) else value
-                is_above = guide[x] >= threshold
-                return (
-                    _bound_atom(x, threshold)
-                    if is_above
-                    else _bound_atom(negated(x), 1 - threshold)
-                )
-            if guide[x] != value:
-                return atom
-            this.second_half = _bound_atom(negated(x), -value)
-            return _towards(store, x, value)
+        if _is_undecided(store, bucket.atom):
+            x, value = view_of(variable_of(atom_slot(bucket.atom))), threshold_of(bucket.atom)
+            if bucket.atom & LACKS:
+                return _equate(this, x, value) if guide[x] == value else bucket.atom
+            return bound_atom(x, value) if guide[x] >= value else bound_atom(negated(x), 1 - value)
     return NO_DECISION
 
 
 @kernel
 def _in_neighbourhood(this: LearningSearch) -> Atom:
     """A variable whose old value has become impossible is left free."""
-    kept = this.neighbourhoods.kept
+    kept = this.runs.neighbourhoods.kept
     while this.next_kept < len(kept):
         x = kept[this.next_kept]
-        atom = _towards(this.search.store, x, incumbent_value(this.search, x))
-        if atom != NO_DECISION:
+        atom = atom_towards(this.search.store, x, EQUAL, incumbent_value(this.search, x))
+        if atom not in (NO_DECISION, REFUTED):
             this.kept_levels = len(this.learner.levels) + 1
             return atom
         this.next_kept += 1
@@ -181,97 +151,64 @@ def _in_neighbourhood(this: LearningSearch) -> Atom:
 
 @kernel
 def _next_decision(this: LearningSearch) -> Atom:
-    search, store = this.search, this.search.store
+    search, store, runs = this.search, this.search.store, this.runs
+    if this.assumptions.next < this.assumptions.count:
+        atom = next_assumption(this.assumptions)
+        if atom != NO_DECISION:
+            return atom
     atom, this.second_half = this.second_half, NO_DECISION
     if atom != NO_DECISION and _is_undecided(store, atom):
         return atom
-    if this.is_probe_due:
-        this.is_probe_due = False
-        target = max(ub(store, search.objective) - this.probe, lb(store, search.objective))
+    if runs.is_probe_due:
+        runs.is_probe_due = False
+        target = max(ub(store, search.objective) - runs.probe, lb(store, search.objective))
         if target < ub(store, search.objective):
-            return _bound_atom(negated(search.objective), -target)
-    atom = _in_neighbourhood(this) if this.mode == IN_NEIGHBOURHOOD else NO_DECISION
-    if atom == NO_DECISION and this.is_free and this.mode != BY_ANNOTATION:
+            return bound_atom(negated(search.objective), -target)
+    atom = _in_neighbourhood(this) if runs.mode == IN_NEIGHBOURHOOD else NO_DECISION
+    if atom == NO_DECISION and runs.is_free and runs.mode != BY_ANNOTATION:
         atom = _by_activity(this)
     return atom if atom != NO_DECISION else _by_annotation(this)
 
 
 @kernel
-def _plan_free_run(this: LearningSearch) -> None:
-    search, learner = this.search, this.learner
-    spent = learner.conflicts - this.run_start + 1
-    if this.mode == IN_NEIGHBOURHOOD:
-        this.neighbourhood_credit -= spent + NEIGHBOURHOOD_CONFLICTS // 10
-    elif search.solutions and search.objective_limit != END:
-        this.neighbourhood_credit += int(spent * this.neighbourhood_weight)
-        this.neighbourhood_weight = max(0.25, 0.98 * this.neighbourhood_weight)
-    if this.neighbourhood_credit > 0 and len(this.neighbourhoods.pools):
-        this.mode, this.conflict_limit = (
-            IN_NEIGHBOURHOOD,
-            learner.conflicts + NEIGHBOURHOOD_CONFLICTS,
-        )
-        return
-    this.runs += 1
-    this.mode = BY_ACTIVITY if this.runs % 3 else BY_ANNOTATION
-    this.conflict_limit = learner.conflicts + RESTART_UNIT * luby_term(1 + this.runs // 3)
-    this.is_probe_due = this.probe > 0
-
-
-@kernel
-def _plan_annotated_run(this: LearningSearch) -> None:
-    search = this.search
-    this.runs += 1
-    life_of(search, this.run_counter).number = this.runs
-    evaluate(search, this.cutoff)
-    this.node_limit = search.nodes + int(min(this.cutoff.result.real_low, 1e15))
-    is_near = (
-        search.solutions
-        and len(this.neighbourhoods.pools)
-        and this.runs % NEIGHBOURHOODS_PER_FULL_RUN
-    )
-    this.mode = IN_NEIGHBOURHOOD if is_near else BY_ANNOTATION
+def return_to_root(this: LearningSearch) -> None:
+    save_phases(this.learner, 0)
+    backjump(this.learner, 0)
+    note_backjump(this.assumptions, NO_DECISION)
+    this.second_half, this.next_kept, this.kept_levels = NO_DECISION, 0, 0
 
 
 @kernel
 def start_run(this: LearningSearch) -> None:
-    search, learner = this.search, this.learner
-    save_phases(learner, 0)
-    backjump(learner, 0)
-    if this.is_free:
-        _plan_free_run(this)
-    elif this.cutoff:
-        _plan_annotated_run(this)
-    if this.mode == IN_NEIGHBOURHOOD:
-        choose_neighbourhood(search, this.neighbourhoods)
-    this.run_start, this.second_half = learner.conflicts, NO_DECISION
-    this.next_kept = this.kept_levels = this.lost_kept = 0
+    refresh_root(this)
+    plan_run(this.runs, this.learner.conflicts)
+
+
+@kernel
+def refresh_root(this: LearningSearch) -> None:
+    """Go back there with all that has been found out since. It is left to be propagated."""
+    search = this.search
+    return_to_root(this)
+    set_ub(search.store, search.objective, search.objective_limit, GIVEN)
+    if this.exchange:
+        adopt_inbox(this.exchange, this.learner)
 
 
 @kernel
 def _leave_solution(this: LearningSearch) -> bool:
     """False if it was the last."""
-    search, store, learner = this.search, this.search.store, this.learner
-    if len(learner.known):  # from now on it may rightly be excluded
-        is_beaten = (
-            learner.known[slot_of(search.objective)] + offset_of(search.objective)
-            > search.objective_limit
-        )
-        learner.known = learner.known[
-            : 0 if is_beaten or search.objective_limit == END else len(learner.known)
-        ]
-    if search.objective_limit == END:
+    search, learner = this.search, this.learner
+    is_enumerating = search.objective_limit == END
+    if len(learner.known):
+        value = learner.known[slot_of(search.objective)] + offset_of(search.objective)
+        if is_enumerating or value > search.objective_limit:
+            learner.known = learner.known[:0]  # from now on it may rightly be excluded
+    if is_enumerating:
         for x in this.printed:
-            cite_bounds(store, x)
+            cite_bounds(search.store, x)
         return forbid(learner)
-    if this.mode == IN_NEIGHBOURHOOD:
-        this.neighbourhood_weight = min(4.0, 1.5 * this.neighbourhood_weight)
-        this.neighbourhood_credit += NEIGHBOURHOOD_CONFLICTS
-    elif this.is_free:
-        was_easy = learner.conflicts - this.run_start < RESTART_UNIT // 2
-        this.probe = min(2 * this.probe + 1, MAX_ATOM_VALUE) if was_easy else this.probe
-        this.runs -= 1  # the same kind of run again
+    reward_run(this.runs, learner.conflicts)
     start_run(this)
-    set_ub(store, search.objective, search.objective_limit, GIVEN)
     return True
 
 
@@ -293,29 +230,15 @@ def _recover(this: LearningSearch) -> bool:
     search.failures += 1
     this.second_half = NO_DECISION
     if not learn_from_failure(learner):
+        search.is_root_refuted = True
         return False
-    if this.mode == IN_NEIGHBOURHOOD and len(learner.levels) < this.kept_levels:
+    note_backjump(this.assumptions, learner.analysis.nogood[0])
+    if this.exchange:
+        publish(this.exchange, learner)
+    if this.runs.mode == IN_NEIGHBOURHOOD and len(learner.levels) < this.kept_levels:
         this.kept_levels = len(learner.levels)
-        this.lost_kept += 1
+        this.runs.lost_kept += 1
     return True
-
-
-@kernel
-def _end_run_if_due(this: LearningSearch) -> None:
-    search, learner = this.search, this.learner
-    is_exhausted = this.lost_kept > MAX_LOST_KEPT
-    if (
-        learner.conflicts < this.conflict_limit
-        and search.nodes < this.node_limit
-        and not is_exhausted
-    ):
-        return
-    if this.mode == IN_NEIGHBOURHOOD:
-        adapt(this.neighbourhoods, is_exhausted)
-    else:
-        this.probe //= 4
-    search.restarts += 1
-    start_run(this)
 
 
 @kernel
@@ -332,6 +255,15 @@ def _probes(this: LearningSearch) -> bool:
     decide(learner, at_least_atom(this.next_probed, ub(store, this.next_probed)))
     this.next_probed += 1
     return True
+
+
+@inline
+def _descend(this: LearningSearch, atom: Atom) -> None:
+    search = this.search
+    search.nodes += 1
+    search.peak_depth = max(search.peak_depth, len(this.learner.levels) + 1)
+    note_decision(this.assumptions, atom)
+    decide(this.learner, atom)
 
 
 @kernel
@@ -352,17 +284,24 @@ def next_learnt_solution(this: LearningSearch) -> int:
             search.objective_bound = lb(store, search.objective)
         if _is_not_worth_it(this):  # only at a fixpoint, where no event is left to go stale
             return GAVE_WAY
+        fence()
+        if search.nodes >= search.pause_at:
+            return PAUSED
         if is_crowded(learner.nogoods):
             drop_half(store, learner.nogoods)
         if this.probing_budget > 0 and _probes(this):
             continue
-        _end_run_if_due(this)
+        if is_run_over(this.runs, learner.conflicts):
+            end_vain_run(this.runs)
+            start_run(this)
+            continue
         atom = _next_decision(this)
         if atom == NO_DECISION:
             record_solution(search)
             this.is_at_solution = True
             return SOLUTION
-        search.nodes += 1
-        search.peak_depth = max(search.peak_depth, len(learner.levels) + 1)
-        decide(learner, atom)
+        if atom != REFUTED:
+            _descend(this, atom)
+        elif not take_other_branch(this.assumptions):
+            return FINISHED
     return LOST_KNOWN

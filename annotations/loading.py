@@ -2,24 +2,12 @@
 
 from __future__ import annotations
 
-import os
-import runpy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from metas.annotations import plugins
 from metas.annotations.compiler import Host
 from metas.meta.guests import solver_factory
 from metas.meta.strategies import Strategy
-from metas.solvers.errors import MetasError, blamed_on
-
-
-def load_plugins(paths: Sequence[str], host: Host) -> Host:
-    for path in paths:
-        if not os.path.isfile(path):
-            raise MetasError(f"cannot read the plug-in {path}: there is no such file")
-        with blamed_on(f"the plug-in {path}"):
-            host = with_plugins(runpy.run_path(path, run_name="metas_plugin").values(), host)
-    return host
 
 
 def with_plugins(things: Iterable[object], host: Host) -> Host:

@@ -16,7 +16,7 @@ from metas.solvers.interval.reals import number_at, ordinal_of
 from metas.solvers.kernel.memory import Heap
 from metas.solvers.model import SATISFY, Model
 from metas.solvers.tolerances import scale_of
-from metas.solvers.views import Var
+from metas.solvers.views import Var, variable_of
 
 DEFAULT_STRATEGY = term("metas_strategy", Text("heuristic"), [])
 
@@ -36,6 +36,7 @@ class MixedRun:
         self._solve, self._host, self._wishes = solve, host, wishes
         self.cooperation = cooperation = Cooperation(heap, model, host.solvers, host.name_at)
         self.call = cooperation.call
+        self.keys: set[int] | None = None  # if it enumerates: the printed integers
         self._enumerates = wishes.enumerates and solve.goal == SATISFY
         needs_loop = self._enumerates or is_steered(solve, host) or strategy_of(solve, wishes)
         self.goes_whole = may_go_whole and not needs_loop and cooperation.is_linear
@@ -60,6 +61,7 @@ class MixedRun:
     def start(self, printed: list[Var], printed_reals: Sequence[int]) -> None:
         """Once the store is sealed."""
         cooperation, is_exact = self.cooperation, is_programmed(self._solve, self._host)
+        self.keys = {*map(variable_of, printed)} if self._enumerates else None
         printed = printed + [cooperation.variables.real_views[number] for number in printed_reals]
         objective = None if self._solve.goal == SATISFY else self._search.objective
         cooperation.settle_on(
@@ -90,6 +92,15 @@ class MixedRun:
         self._search.is_exhaustive &= self.cooperation.witnesses.note_solution(point)
         self._tighten_limit()
         return self.cooperation.is_unbounded()
+
+    def point(self) -> list[float]:
+        """The current solution."""
+        return self.cooperation.variables.box()[0].tolist()
+
+    def recall(self, points: Sequence[Sequence[float]]) -> None:
+        """Solutions that another search has found."""
+        for point in points:
+            self.cooperation.witnesses.note_solution(np.array(point))
 
     def _tighten_limit(self) -> None:
         objective = self.cooperation.objective

@@ -44,11 +44,14 @@ class Wishes(NamedTuple):
     strategy: str | None = None  # unless the model names one
     explains_routing: bool = False
     learning: str = "auto"
+    is_parallel: bool = False
+    variant: int = 0  # of several searches
 
 
 class Plan(NamedTuple):
     search: Term
     may_repeat: bool  # by accident: a solution that a combinator repeats is meant
+    restarts: bool
 
 
 class Labelling(Struct):
@@ -159,12 +162,15 @@ def _names_in(argument: Argument) -> Iterator[str]:
             yield from _names_in(part)
 
 
-def is_programmed(solve: SolveItem, host: Host) -> bool:
-    """Whether the solve item holds combinators beyond the standard annotations."""
+def combinators_in(solve: SolveItem, host: Host) -> list[str]:
+    """Those beyond the standard annotations."""
     searches = [a for a in solve.annotations if isinstance(a, Term) and a.name not in SILENT]
-    return any(
-        name.startswith("metas_") or name in host.builders for name in _names_in([*searches])
-    )
+    names = _names_in([*searches])
+    return [name for name in names if name.startswith("metas_") or name in host.builders]
+
+
+def is_programmed(solve: SolveItem, host: Host) -> bool:
+    return bool(combinators_in(solve, host))
 
 
 def _without_float_search(argument: Argument) -> Argument:
@@ -214,6 +220,9 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     enumerates = wishes.enumerates and solve.goal == SATISFY
     if not compiler.cooperation:
         compiler.completion = default_search(compiler, printed, enumerates)
+    elif enumerates and wishes.is_parallel and not (is_exact or strategy_of(solve, wishes)):
+        # Workers can only share out the values of printed integers, so these come first.
+        given = [*given, term("int_search", printed, term("first_fail"), term("metas_guided"))]  # type: ignore[arg-type]
     completion = compiler.completion
     search = term("metas_and", [*hints, *given, completion])
 
@@ -223,13 +232,13 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
         run = _limited("nodes", cutoff, search)
         if relaxation and solve.goal != SATISFY:
             run = _with_neighbourhoods(relaxation, run)
-        return Plan(_restarting(compiler, run), may_repeat)
+        return Plan(_restarting(compiler, run), may_repeat, restarts=True)
     if enumerates or is_exact or compiler.cooperation or (searches and not wishes.is_free):
-        return Plan(search, may_repeat)
+        return Plan(search, may_repeat, restarts=False)
     cutoff = _geometric(CUTOFF_GROWTH, FIRST_CUTOFF)
     runs = [search, completion] if searches or hints else [search]
     run = term("metas_portfolio", [_limited("failures", cutoff, each) for each in runs])
-    return Plan(_restarting(compiler, run), False)
+    return Plan(_restarting(compiler, run), may_repeat=False, restarts=True)
 
 
 def strategy_of(solve: SolveItem, wishes: Wishes) -> Term | None:

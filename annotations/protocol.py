@@ -28,8 +28,8 @@ from metas.solvers.views import Var, offset_of, slot_of
 
 FAILURE, SUCCESS, ABORT = range(3)  # of a leaf: inconsistent, a solution, pruned
 
-# A relation's opposite differs in the lowest bit. With the last two, the host makes the child.
-EQUAL, DIFFERENT, AT_MOST, ABOVE, FIRST_BRANCH, OTHER_BRANCHES = range(6)
+EQUAL, DIFFERENT, AT_MOST, ABOVE = range(4)  # a relation's opposite differs in the lowest bit
+BY_HOST = 4  # added to a relation: the host makes the child, and the relation only describes it
 
 
 class Combinator(Struct):
@@ -57,10 +57,17 @@ class Decision(Struct):
     value: int
 
 
+class PathStep(Decision):
+    """Of the path from the root to the current node."""
+
+    is_open: int  # the opposite decision is still to be searched
+
+
 class Pending(Decision):
     """A node that waits on the depth-first stack: a right child, unless it has an `owner`."""
 
     mark: int
+    depth: int  # the length of its parent's path
     owner: Combinator
     is_failed: bool
 
@@ -81,6 +88,12 @@ class Search(Struct):
     next_entered: Combinator  # if any: the current node goes on with it
     descends: bool  # the left child of the current node is next
     is_solution: bool
+
+    keeps_path: bool  # only if the search is depth-first, and never starts again from a copy
+    path: Vector[PathStep]  # a guiding path: with its open steps, it is all that is left to search
+    committed_at: Cell  # below this depth only one solution is wanted, so it cannot be shared out
+    pause_at: int  # a count of nodes, which any thread may lower
+    is_root_refuted: bool  # then nothing is left, whatever the path
 
     cooperate: Callable[[], None]  # if any: runs the cooperation loop on the current node
 
@@ -167,10 +180,16 @@ def branch(search: Search, x: Var, relation: int, value: int) -> None:
     if frontier:
         frontier.branch(search, frontier)
         return
-    right = _wait(search, null(Combinator))
-    right.x, right.relation, right.value = x, relation ^ 1, value
-    search.peak_depth = max(search.peak_depth, len(search.stack))
+    keep_opposite(search, decision, len(search.path))
     search.descends = True
+
+
+@inline
+def keep_opposite(search: Search, decision: Decision, depth: int) -> None:
+    right = _wait(search, null(Combinator))
+    right.x, right.relation, right.value = decision.x, decision.relation ^ 1, decision.value
+    right.depth = depth
+    search.peak_depth = max(search.peak_depth, len(search.stack))
 
 
 @kernel

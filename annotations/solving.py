@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from metas.annotations import combinators  # noqa: F401  (fills the registry)
-from metas.annotations.compiler import Compiler, Host, ProgramNotes, refusal
-from metas.annotations.engine import SOLUTION, begin, exit_top, next_solution
+from metas.annotations.choices import shuffle_weights
+from metas.annotations.compiler import Compiler, Host
+from metas.annotations.division import Division, divide
+from metas.annotations.driver import Driver
+from metas.annotations.engine import FINISHED, SOLUTION, exit_top
 from metas.annotations.helper import Helper
-from metas.annotations.instructions import Program
 from metas.annotations.learning import ON, Learning, is_free, may_learn
 from metas.annotations.plan import Wishes, is_programmed, plan_search, strategy_of
 from metas.annotations.protocol import Combinator
-from metas.annotations.shadows import LEAK, holds_shadow, record_of, withdraw_shadows
+from metas.annotations.shadows import LEAK, holds_shadow, withdraw_shadows
 from metas.annotations.terms import FloatVar, IntVar, SolveItem, argument_of
 from metas.meta.detection import is_mixed
 from metas.solvers.errors import ModelError
@@ -23,6 +23,7 @@ from metas.solvers.fd.aliases import adopt_new_bounds, has_wide_domain
 from metas.solvers.fd.call import Call, constant, translated
 from metas.solvers.fd.cliques import post_cliques
 from metas.solvers.fd.domains import lb, read_values
+from metas.solvers.fd.learning.exchange import Exchange
 from metas.solvers.fd.posting import post_model
 from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.sealing import seal
@@ -31,13 +32,26 @@ from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
 from metas.solvers.kernel.intrinsics import END, wrapping_add
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import Heap, discard, new, new_array, to_list
-from metas.solvers.model import MINIMIZE, SATISFY, Model
+from metas.solvers.model import MAXIMIZE, SATISFY, Model
 from metas.solvers.views import Var, negated
 
 if TYPE_CHECKING:
     from metas.annotations.mixed import MixedRun
 
-CLOCK_TICK = 0.001  # seconds
+BATCH_WORDS = 1 << 14
+
+
+class Shown(NamedTuple):
+    """What is wanted of each solution."""
+
+    views: Sequence[Var]  # of the model
+    has_reals: bool
+
+
+class Solution(NamedTuple):
+    values: list[int]
+    reals: Sequence[float]  # of all the model's
+    objective: float | None
 
 
 @kernel
@@ -51,12 +65,14 @@ class Solving:
 
     def __init__(self, heap: Heap, model: Model, solve: SolveItem, host: Host) -> None:
         self._heap, self._model, self._solve, self._host = heap, model, solve, host
-        self._is_stopped = self._has_ended = False
-        self._compiler: Compiler | None = None
+        self._batch: tuple[Array[Var], Array[int]] | None = None
         self._helper: Helper | None = None
         self.mixed: MixedRun | None = None
-        self.may_repeat = self.is_unbounded = False
-        self.known_solution: Sequence[int] = ()  # its bounds, which no nogood may exclude
+        self.is_optimising, self.direction = (
+            solve.goal != SATISFY,
+            -1 if solve.goal == MAXIMIZE else 1,
+        )
+        self.has_ended = self.is_unbounded = False
 
     def prepare(
         self, wishes: Wishes, printed: Sequence[Var], printed_reals: Sequence[int] = ()
@@ -94,10 +110,9 @@ class Solving:
             scratch = Heap()
             post_cliques(call.store, scratch.memory)
         discard(heap.memory, call.store.differences)
-        self._compiler = compiler = Compiler(heap, call, self._shadows, self._host)
+        compiler = Compiler(heap, call, self._shadows, self._host)
         self.store, self.search = store, search = call.store, compiler.search
-        store.stop_requested = self._is_stopped
-        search.random_state = wrapping_add(wishes.seed, 0)
+        search.random_state = wrapping_add(wishes.seed, wishes.variant)
         if self.mixed:
             self.mixed.join(compiler, strategy)
         elif has_wide_domain(model):
@@ -109,13 +124,22 @@ class Solving:
 
         printed = self.views(self._printed)
         plan = plan_search(compiler, self._solve, printed, wishes)
-        self.may_repeat = plan.may_repeat
+        is_whole = self.mixed and self.mixed.goes_whole
+        self.division = Division.WHOLE if is_whole else divide(compiler, self._solve, plan, wishes)
+        search.keeps_path = self.division is Division.SPLIT
+        # Should learning give way, the plain search finds its solutions again.
+        self.may_repeat = plan.may_repeat or (learns and self.wants_more and not self.is_optimising)
         search.top = compiler.compile(plan.search)
         search.top.parent = new(heap.memory, Combinator)
         search.top.parent.exit = exit_top
-        self.learning = Learning(compiler, self._solve, printed, wishes) if learns else None
+        self._learning = Learning(compiler, self._solve, printed, wishes) if learns else None
+        if self._learning and self.division is Division.RACE:
+            self._learning.engine.exchange = new(heap.memory, Exchange)
+        self.driver = Driver(compiler, self._learning)
         seal(store)
         search.incumbent = new_array(heap.memory, int, len(store.bounds))
+        if self.division is Division.RACE and wishes.variant:
+            shuffle_weights(search)
         propagate(store)
         search.objective_bound = lb(store, search.objective)
         if self._helper:
@@ -133,7 +157,7 @@ class Solving:
                 x = constant(self._call, ordinal_of(goal))
             else:
                 x = compiler.real_view(goal) if isinstance(goal, FloatVar) else compiler.view(goal)
-            search.objective = x if self._solve.goal == MINIMIZE else negated(x)
+            search.objective = x if self.direction > 0 else negated(x)
 
     def views(self, model_views: Sequence[Var]) -> Array[Var]:
         views = self._store_heap.ints(model_views)
@@ -160,80 +184,103 @@ class Solving:
 
     def stop(self) -> None:
         """From any thread."""
-        self._is_stopped = True
-        if self._compiler:
-            self._compiler.store.stop_requested = True
+        self.store.stop_requested = True
+
+    def sibling(self, variant: int) -> Solving:
+        """Another search with the same variables, on the same model."""
+        other = Solving(self._heap, self._model, self._solve, self._host)
+        other._wishes, other._shadows = self._wishes._replace(variant=variant), self._shadows
+        other._printed, other._printed_reals = self._printed, self._printed_reals
+        other._post()
+        return other
+
+    @property
+    def wants_more(self) -> bool:
+        """Than the first solution."""
+        return self.is_optimising or self._wishes.enumerates
 
     @property
     def objective_value(self) -> float | None:
         """In the current solution."""
-        if self._solve.goal == SATISFY:
+        if not self.is_optimising:
             return None
-        value = lb(self.store, self.search.objective) * (1 if self._solve.goal == MINIMIZE else -1)
+        value = self.direction * lb(self.store, self.search.objective)
         return number_at(value) if self._has_real_objective else value
 
     @property
-    def objective_bound(self) -> int | None:
+    def objective_bound(self) -> float | None:
         """What no solution can beat, if the objective is an integer."""
-        if self._solve.goal == SATISFY or self._has_real_objective:
-            return None
-        search = self.search
-        bound = search.objective_limit + 1 if self.is_complete else search.objective_bound
-        return None if is_infinite(bound) else bound * (1 if self._solve.goal == MINIMIZE else -1)
+        beyond_limit = self.search.objective_limit + 1
+        bound = beyond_limit if self.is_complete else min(self.search.objective_bound, beyond_limit)
+        return self.as_objective_bound(bound)
+
+    def as_objective_bound(self, bound: int) -> float | None:
+        is_known = self.is_optimising and not self._has_real_objective and not is_infinite(bound)
+        return self.direction * bound if is_known else None
+
+    @property
+    def gave_up(self) -> bool:
+        return self.store.gave_up
 
     @property
     def is_complete(self) -> bool:
         """Whether the search has proved that there is no other, or no better, solution."""
-        is_sound = not (self.store.stop_requested or self.store.gave_up)
-        return self._has_ended and is_sound and self.search.is_exhaustive
+        return self.has_ended and self.search.is_exhaustive and not self.gave_up
+
+    @property
+    def counts(self) -> dict[str, int]:
+        search, learner = self.search, self._learning and self._learning.engine.learner
+        return {
+            "propagations": self.store.propagations,
+            "nodes": search.nodes,
+            "failures": search.failures,
+            "restarts": search.restarts,
+            "peakDepth": search.peak_depth,
+            **({"nogoods": learner.conflicts, "backjumps": learner.backjumps} if learner else {}),
+            **(self.mixed.statistics if self.mixed else {}),
+        }
+
+    def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[list[Solution]]:
+        """The solutions until the search ends or pauses. If they `may_wait`, many come at once."""
+        is_plain = not (self.mixed or shown.has_reals or self._learning)
+        if may_wait and is_plain and self.wants_more and not self.is_optimising:
+            yield from self._collect(shown.views)
+            return
+        read_ints = self.reader(shown.views)
+        for _ in self.solutions():
+            reals = self.real_values() if shown.has_reals else []
+            yield [Solution(read_ints(), reals, self.objective_value)]
+
+    def _collect(self, model_views: Sequence[Var]) -> Iterator[list[Solution]]:
+        width, outcome = len(model_views), SOLUTION
+        if self._batch is None:
+            room = new_array(self._store_heap.memory, int, max(BATCH_WORDS, width))
+            self._batch = self.views(model_views), room
+        views, room = self._batch
+        while outcome == SOLUTION:
+            before = self.search.solutions
+            outcome = self.driver.collect_solutions(views, room)
+            if count := self.search.solutions - before:
+                values = to_list(room[: count * width])
+                yield [
+                    Solution(values[i * width : (i + 1) * width], (), None) for i in range(count)
+                ]
+        self.has_ended = outcome == FINISHED
 
     def solutions(self) -> Iterator[None]:
-        """At each step the store holds a solution."""
-        yield from self._search()
-        self._has_ended = not self.is_unbounded
-
-    def _search(self) -> Iterator[None]:
+        """At each step the store holds a solution. After a pause, another call goes on."""
         if self.mixed and self.mixed.goes_whole and not self.store.failed:
-            self.search.is_exhaustive = yield from self.mixed.solve_whole()
-            if self.search.is_exhaustive:
+            if (yield from self.mixed.solve_whole()):
+                self.has_ended = True
                 return
             limit = self.search.objective_limit
             self._post(may_go_whole=False)
             self.search.objective_limit = limit
-        if self.learning and (yield from self.learning.solutions(self.known_solution)):
-            return
-        self.may_repeat |= self.search.solutions > 0
-        assert self._compiler
-        ended = threading.Event()
-        if self._compiler.reads_clock:
-            threading.Thread(target=self._keep_clock, args=(ended,), daemon=True).start()
-        try:
-            begin(self.search)
-            while next_solution(self.search) == SOLUTION:
+        with self.driver.clock():
+            while (outcome := self.driver.next_solution()) == SOLUTION:
                 yield
                 judge = self.mixed or self._helper
                 if judge and judge.note_solution():
                     self.is_unbounded = True
                     return
-        finally:
-            ended.set()
-        if self._compiler.error:
-            raise self._compiler.error
-        if self.search.culprit:
-            raise self._no_value(self._compiler.programs[Program(self.search.culprit.address)])
-
-    def _keep_clock(self, ended: threading.Event) -> None:
-        start = time.monotonic()
-        while not ended.wait(CLOCK_TICK):
-            self.search.clock = int(1000 * (time.monotonic() - start))
-
-    def _no_value(self, notes: ProgramNotes) -> ModelError:
-        for reader, x in notes.variables.items():
-            if reader.low != reader.high or reader.real_low != reader.real_high:
-                name = self._host.name_at(record_of(self._model, x).position)
-                return refusal(
-                    notes.term,
-                    f"an expression needs the value of a variable ({name}) that is not fixed at "
-                    "this node; search on it first, or use cur_lb, cur_ub or cur_size",
-                )
-        return refusal(notes.term, "an expression has no value, as after a division by zero")
+        self.has_ended = outcome == FINISHED

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Callable, Sequence
 
 from metas import __version__
 from metas.solvers.tolerances import Tolerances
 
+MAX_THREADS = 4096
 DEFAULTS = Tolerances()
-STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-r", "-s", "-t", "-v"]
+STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-p", "-r", "-s", "-t", "-v"]
 # As the solver configuration lists them: flag, description, type, default.
 EXTRA_FLAGS = [
     ("--learning", "Whether to learn from failures", "opt:auto:on:off", "auto"),
@@ -19,6 +21,7 @@ EXTRA_FLAGS = [
         "string",
         "",
     ),
+    ("--cluster", "The address of a Dask scheduler to search on, or local", "string", ""),
     ("--check", "Check each solution against the constraints before printing it", "bool", "false"),
     ("--plugin", "A Python file with combinators, strategies, solvers or functions", "string", ""),
     ("--strategy", "How solvers cooperate: eager, lazy, heuristic or a plug-in's", "string", ""),
@@ -50,6 +53,8 @@ class Flags(argparse.Namespace):
     intermediate: bool
     solution_limit: int | None
     free_search: bool
+    threads: int
+    cluster: str | None
     seed: int
     statistics: bool
     time_limit: int
@@ -64,6 +69,10 @@ class Flags(argparse.Namespace):
     gap: float
     precision: float
 
+    @property
+    def is_parallel(self) -> bool:
+        return self.threads > 1 or bool(self.cluster)
+
 
 def _at_least(least: int) -> Callable[[str], int]:
     def number(text: str) -> int:
@@ -72,6 +81,12 @@ def _at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return number
+
+
+def _threads(text: str) -> int:
+    if not 0 <= int(text) <= MAX_THREADS:
+        raise argparse.ArgumentTypeError(f"{text} is not between 0 and {MAX_THREADS}")
+    return int(text) or os.cpu_count() or 1
 
 
 def _share(text: str) -> float:
@@ -95,6 +110,7 @@ def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
         action=switch,
         help="free search, taking turns with the annotation",
     )
+    flag("-p", dest="threads", type=_threads, metavar="N", help="search on N cores (0: all)")
     flag("-r", dest="seed", type=int, default=0, help="seed the random choices")
     flag("-s", dest="statistics", action=switch, help="print statistics")
     flag("-t", dest="time_limit", type=_at_least(0), default=0, metavar="MS", help="time limit")
@@ -104,6 +120,7 @@ def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
         "--learning", choices=("auto", "on", "off"), default="auto", help=descriptions["--learning"]
     )
     flag("--known-solution", metavar="FILE", help=descriptions["--known-solution"])
+    flag("--cluster", metavar="ADDRESS", help=descriptions["--cluster"])
     flag("--check", action=switch, help=descriptions["--check"])
     flag("--plugin", action="append", default=[], metavar="FILE.py", help=descriptions["--plugin"])
     flag("--strategy", metavar="NAME", help=descriptions["--strategy"])
@@ -111,4 +128,6 @@ def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
     for name, default in zip(("--tolerance", "--gap", "--precision"), DEFAULTS, strict=True):
         flag(name, type=_share, default=default, metavar="X", help=descriptions[name])
     flag("--version", action="version", version=f"metas {__version__}")
-    return parser.parse_args(arguments, Flags())
+    flags = parser.parse_args(arguments, Flags())
+    flags.threads = flags.threads or (_threads("0") if flags.cluster else 1)
+    return flags

@@ -25,7 +25,7 @@ def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> 
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(wishes, form.views)  # with the same wishes, so that the variables are the same
-    solving.learning = None
+    solving.driver.forgo_learning()
     for output in flatzinc.outputs:
         values, items = (
             wanted.get(to_text(output.name), []),

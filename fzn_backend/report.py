@@ -23,6 +23,7 @@ class Report:
         self._lock = threading.RLock()
         self._warned: set[str] = set()
         self.held: Callable[[], str] | None = None  # the best solution, if it is not printed yet
+        self.clean_ups: list[Callable[[], object]] = []  # run at the very end, the last one first
         self.last_words: Callable[[], str] = lambda: UNKNOWN
 
     def write(self, text: str) -> None:
@@ -30,19 +31,20 @@ class Report:
             try:
                 _write_all(STDOUT, text)
             except BrokenPipeError:
-                os._exit(0)  # nobody is listening
+                self._exit(0)  # nobody is listening
             except OSError as error:
                 self.log(f"error: cannot write the output: {error.strerror}")
-                os._exit(1)
+                self._exit(1)
 
     def log(self, text: str) -> None:
         with contextlib.suppress(OSError):
             _write_all(STDERR, f"metas: {text}\n")
 
     def warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            self.log(f"warning: {text}")
+        with self._lock:  # what the clean-ups break is not worth a word
+            if text not in self._warned:
+                self._warned.add(text)
+                self.log(f"warning: {text}")
 
     def finish(self, error: str | None = None) -> NoReturn:
         """Print the best solution, then the status or the error, and leave at once: the other
@@ -56,7 +58,14 @@ class Report:
                 self.write(self.last_words())
             else:
                 self.log(f"error: {error}")
-            os._exit(error is not None)
+            self._exit(error is not None)
+
+    def _exit(self, status: int) -> NoReturn:
+        try:
+            while self.clean_ups:
+                self.clean_ups.pop()()
+        finally:
+            os._exit(status)
 
     def exclusively(self) -> contextlib.AbstractContextManager[object]:
         """So that `finish` sees all of a change or none."""

@@ -15,6 +15,9 @@ class ModelError(MetasError):
         super().__init__(message)
         self.position = position  # byte offset in the model's text
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (str(self), self.position)
+
 
 @contextmanager
 def blamed_on(who: str) -> Iterator[None]:
@@ -27,7 +30,7 @@ def blamed_on(who: str) -> Iterator[None]:
         frame, place = error.__traceback__, ""
         while frame:
             module = frame.tb_frame.f_globals.get("__name__", "")
-            if not module.startswith(("metas.", "contextlib", "runpy")):
+            if not module.startswith(("metas.", "contextlib")):
                 place = f" at {frame.tb_frame.f_code.co_filename}:{frame.tb_lineno}"
             frame = frame.tb_next
         raise MetasError(f"{who} raised {type(error).__name__}{place}: {error}") from None

@@ -16,12 +16,15 @@ from metas.annotations.protocol import (
     send_start,
 )
 from metas.annotations.terms import Argument
+from metas.solvers.fd.store import read, update
 from metas.solvers.kernel.language import kernel
 
 
 @kernel
 def _start(search: Search, this: Combinator) -> None:
     begin_life(search, this).number = len(search.stack)
+    depth = min(read(search.store, search.committed_at), len(search.path))
+    update(search.store, search.committed_at, depth)
     send_start(search, this.child)
 
 

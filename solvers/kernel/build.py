@@ -19,6 +19,7 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel import cache
+from metas.solvers.processes import DETACHED
 
 Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
 
@@ -51,9 +52,8 @@ def build_in_background() -> list[bytes]:
             stdin=subprocess.DEVNULL,
             stdout=log,  # the driver waits for whoever holds its pipes
             stderr=log,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             check=False,
+            **DETACHED,
         )
         objects = cache.read_objects(cache.kernel_path())
         if objects is None:

@@ -56,7 +56,7 @@ class Machine:
                 raise LookupError(f"{function.symbol} is not in the compiled kernel")
             return address
         if function not in self._callbacks:
-            self._callbacks[function] = _prototype(hint)(_callback(function, hint))
+            self._callbacks.setdefault(function, _prototype(hint)(_callback(function, hint)))
         return ctypes.cast(self._callbacks[function], ctypes.c_void_p).value or 0
 
     def function_at(self, address: int, hint: Any) -> Callable[..., Any]:

@@ -259,5 +259,15 @@ def to_text(array: Array[Byte]) -> str:
     return ctypes.string_at(array.address, len(array)).decode(errors="replace")
 
 
+def to_bytes(array: Array[int]) -> bytes:
+    return ctypes.string_at(array.address, WORD * len(array))
+
+
+def window_on(words: bytes) -> Array[int]:
+    """The caller keeps them alive."""
+    address = ctypes.cast(ctypes.c_char_p(words), ctypes.c_void_p).value or 0
+    return array_at(int, address, len(words) // WORD)
+
+
 def to_list(array: Array[int]) -> list[int]:
     return (ctypes.c_int64 * len(array)).from_address(array.address)[:] if array else []

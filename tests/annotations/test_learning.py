@@ -12,6 +12,7 @@ from metas.annotations.solving import Solving
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.fd.learning.learner import new_learner
 from support.harness import draw_model, through_views
+from support.larger_models import draw_larger_model
 from support.running import EFFORT, fzn_metas, minizinc, read, run, solve
 
 WAYS = [{"learning": "on"}, {"learning": "on", "is_free": True}, {"learning": "auto"}]
@@ -31,56 +32,6 @@ def test_small_models_keep_their_solutions(mode):
             sorted(instance.solutions()),
             True,
         ), text
-
-
-def draw_constraint(rng, count, top):
-    """Loose enough that a few of them leave a search with many conflicts."""
-    xs = [f"x{i}" for i in rng.sample(range(count), count)]
-    a, b, c, d, *_ = xs
-    p, q = (f"b{i}" for i in rng.sample(range(count), 2))
-
-    def numbers(length, low, high):
-        return [rng.randint(low, high) for _ in range(length)]
-
-    def some(length):
-        return f"[{','.join(xs[:length])}]"
-
-    return rng.choice(
-        [
-            f"int_lin_le({numbers(4, -4, 4)}, {some(4)}, {rng.randint(0, top)})",
-            f"int_lin_eq({numbers(4, 1, 3)}, {some(4)}, {rng.randint(3 * top, 5 * top)})",
-            f"int_lin_le_reif({numbers(3, -3, 3)}, {some(3)}, 1, {p})",
-            f"int_lin_ne([1, -1], {some(2)}, {rng.randint(-1, 1)})",
-            f"int_eq_reif({a}, {rng.choice([b, rng.randint(1, top)])}, {p})",
-            f"int_le_reif({a}, {b}, {p})",
-            f"set_in_reif({a}, {set(numbers(3, 1, top))}, {p})",
-            f"bool_clause([{p}], [{q}])",
-            f"bool_xor({p}, {q})",
-            f"int_max({a}, {b}, {c})",
-            f"int_times({a}, {b}, {c})",
-            f"int_mod({a}, {b}, {c})",
-            f"array_int_element({a}, {numbers(top, 1, top)}, {b})",
-            f"array_var_int_element({xs[-1]}, {some(4)}, {xs[-2]})",
-            f"metas_all_different({some(min(top, 5))}){rng.choice(['', ':: domain', ':: bounds'])}",
-            f"metas_table({some(3)}, {numbers(3 * top * top, 1, top)})",
-            f"metas_lex([{a}, {b}], [{c}, {d}], true)",
-            f"metas_cumulative({some(5)}, {numbers(5, 1, 3)}, {numbers(5, 1, 2)}, 3)",
-        ]
-    )
-
-
-def draw_larger_model(rng):
-    count, top = rng.randint(6, 9), rng.randint(4, 8)
-    xs = ",".join(f"x{i}" for i in range(count))
-    lines = [f"var 1..{top}: x{i}; var bool: b{i};" for i in range(count)]
-    lines += ["var -999..999: cost :: output_var;"]
-    lines += [f"constraint {draw_constraint(rng, count, top)};" for _ in range(rng.randint(4, 11))]
-    weights = [rng.randint(-9, 9) for _ in range(count)]
-    lines += [f"constraint int_lin_eq({[*weights, -1]}, [{xs},cost], 0);"]
-    choice = rng.choice(["indomain_min", "indomain_median", "indomain_split", "outdomain_max"])
-    search = f":: int_search([{xs}], {rng.choice(['first_fail', 'dom_w_deg'])}, {choice}, complete)"
-    restarts = rng.choice(["", "", ":: restart_luby(3)", f":: relax_and_reconstruct([{xs}], 60)"])
-    return "\n".join([*lines, f"solve {search} {restarts}"])
 
 
 def test_larger_models_keep_their_optima_and_costs(mode, monkeypatch):
@@ -212,6 +163,6 @@ def test_the_first_nogood_that_excludes_the_known_solution_stops_the_run():
     host = Host(print, print, flatzinc.source.word_at)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(Wishes(False, False, 0, learning="on"), [])
-    solving.known_solution = [0] * len(solving.store.bounds)
+    solving.driver.known_solution = [0] * len(solving.store.bounds)
     with pytest.raises(MetasError, match=r"nogood 1 excludes the known solution: variable \d <= 0"):
         next(solving.solutions())

@@ -94,7 +94,7 @@ def rung_of(ladder: Ladder, value: int) -> int:
 
 
 @inline
-def _threshold_of(atom: Atom) -> int:
+def threshold_of(atom: Atom) -> int:
     return 1 - atom_value(atom) if is_negated(atom) else atom_value(atom)
 
 
@@ -107,7 +107,7 @@ def _new_bucket(thresholds: Thresholds, atom: Atom) -> Bucket:
             ladder.shift += 1
         ladder.buckets = new_references(store.memory, Bucket, rung_of(ladder, ladder.top) + 1)
         ladder.watched = new_array(store.memory, int, len(ladder.buckets))
-    bucket = ladder.buckets[rung_of(ladder, _threshold_of(atom))] = new(store.memory, Bucket)
+    bucket = ladder.buckets[rung_of(ladder, threshold_of(atom))] = new(store.memory, Bucket)
     bucket.atom, bucket.heap_place = atom, NOT_IN_HEAP
     push(store.memory, thresholds.all, bucket)
     return bucket
@@ -118,7 +118,7 @@ def bucket_of(thresholds: Thresholds, atom: Atom) -> Bucket:
     """For an atom that was undecided at the root when learning began."""
     ladder = thresholds.ladders[variable_of(atom_slot(atom))]
     if len(ladder.buckets):
-        bucket = ladder.buckets[rung_of(ladder, _threshold_of(atom))]
+        bucket = ladder.buckets[rung_of(ladder, threshold_of(atom))]
         if bucket:
             return bucket
     return _new_bucket(thresholds, atom)
@@ -136,7 +136,7 @@ def watch_atom(thresholds: Thresholds, atom: Atom, blocker: Atom, nogood: int) -
     side = LACKING if atom & LACKS else FALLING if is_negated(atom) else RISING
     watch = append(thresholds.watch_memory, watches_of(bucket_of(thresholds, atom), side))
     ladder = thresholds.ladders[variable_of(atom_slot(atom))]
-    ladder.watched[rung_of(ladder, _threshold_of(atom))] |= side
+    ladder.watched[rung_of(ladder, threshold_of(atom))] |= side
     ladder.has_lacking |= side == LACKING
     watch.atom, watch.blocker, watch.nogood = atom, blocker, nogood
 

@@ -1,0 +1,1 @@
+"""Many searches on one model: how the work is divided, done in slices, and put together."""

@@ -1,0 +1,41 @@
+"""A model with its flags, and the search that they ask for."""
+
+from __future__ import annotations
+
+from metas.annotations.compiler import Host
+from metas.annotations.plan import Wishes
+from metas.annotations.solving import Shown, Solving
+from metas.fzn_backend.flags import Flags
+from metas.fzn_backend.output import SolutionFormat
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
+from metas.fzn_backend.reader.source import Source
+from metas.solvers.model import SATISFY
+from metas.solvers.tolerances import Tolerances
+from metas.solvers.views import view_of
+
+
+class Job:
+    def __init__(self, source: Source, flags: Flags, host: Host, variant: int = 0) -> None:
+        """The kernel must be loaded. Each `variant` of a portfolio searches in its own way."""
+        self.flatzinc = flatzinc = read_flatzinc(source)
+        self.form = form = SolutionFormat(flatzinc.model, flatzinc.outputs)
+        optimises = flatzinc.solve.goal != SATISFY
+        self.solution_limit = flags.solution_limit  # zero for none
+        if self.solution_limit is None:
+            self.solution_limit = 0 if optimises or flags.all_solutions else 1
+        self.wishes = Wishes(
+            enumerates=self.solution_limit != 1,
+            is_free=flags.free_search,
+            seed=flags.seed,
+            keeps_constraints=flags.check or flags.is_parallel,
+            tolerances=Tolerances(flags.tolerance, flags.gap, flags.precision),
+            strategy=flags.strategy,
+            explains_routing=flags.explain_routing,
+            learning=flags.learning,
+            is_parallel=flags.is_parallel,
+            variant=variant,
+        )
+        self.solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+        self.solving.prepare(self.wishes, form.views, form.reals)
+        checked = map(view_of, range(len(flatzinc.model.variables) * flags.check))
+        self.shown = Shown([*form.views, *checked], flags.check or bool(form.reals))

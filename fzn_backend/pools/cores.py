@@ -1,0 +1,48 @@
+"""`-p`: a pool on this machine."""
+
+from __future__ import annotations
+
+import queue
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from metas.annotations.parallel.coordinator import Pace
+from metas.annotations.parallel.subproblems import Progress, Task
+from metas.annotations.parallel.worker import Worker
+from metas.fzn_backend.flags import Flags
+from metas.fzn_backend.job import Job
+from metas.fzn_backend.pools.crew import Crew, Hand
+from metas.fzn_backend.pools.process import WorkerProcess, parcel_of
+
+THREAD_PACE = Pace(patience=0.005, shortest=0.03, longest=0.2)
+PROCESS_PACE = Pace(patience=0.02, shortest=0.2, longest=0.5)
+
+
+class Cores:
+    """Threads share the model. The cooperation loop holds the GIL, so a mixed model gets processes."""
+
+    def __init__(self, job: Job, flags: Flags) -> None:
+        self._job, self._flags, self._width = job, flags, flags.threads
+        self.pace = PROCESS_PACE if job.solving.mixed else THREAD_PACE
+        self._unused = [job.solving]
+        self._crew, self._threads = Crew(self._hire), ThreadPoolExecutor(flags.threads)
+        self._done: queue.SimpleQueue[Future[Progress]] = queue.SimpleQueue()
+
+    def _hire(self, number: int) -> Hand:
+        job = self._job
+        if number == 0 and self._unused:
+            return Worker(self._unused.pop(), job.shown)
+        if job.solving.mixed:
+            return WorkerProcess(parcel_of(job.flatzinc.source, self._flags), number)
+        return Worker(job.solving.sibling(number), job.shown)
+
+    def width(self) -> int:
+        return self._width
+
+    def submit(self, task: Task) -> None:
+        self._threads.submit(self._crew.advance, task).add_done_callback(self._done.put)
+
+    def next_progress(self) -> Progress:
+        return self._done.get().result()
+
+    def close(self) -> None:
+        self._crew.dismiss()

@@ -1,0 +1,55 @@
+"""`--cluster local`: a scheduler in this process, and workers beside it, all on loopback."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from subprocess import DEVNULL
+
+import dask.config
+import distributed
+
+from metas.solvers.errors import MetasError
+from metas.solvers.processes import DETACHED
+
+LOOPBACK = "127.0.0.1"
+ORPHAN_SECONDS = 10  # that a worker waits for a scheduler that was killed
+POLL_SECONDS = 0.05
+
+
+def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> str:
+    """The scheduler's address, once the workers have joined it."""
+    folder = tempfile.TemporaryDirectory(prefix="metas-", ignore_cleanup_errors=True)
+    dask.config.set({"temporary-directory": folder.name})
+    workers: list[subprocess.Popen[bytes]] = []
+
+    def end() -> None:
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.wait()
+        folder.cleanup()
+
+    clean_ups.append(end)
+    cluster = distributed.LocalCluster(
+        n_workers=0, host=LOOPBACK, dashboard_address=f"{LOOPBACK}:0"
+    )
+    command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+    command += ["--no-nanny", "--no-dashboard", "--nthreads=1", f"--host={LOOPBACK}"]
+    command += [f"--death-timeout={ORPHAN_SECONDS}", f"--local-directory={folder.name}"]
+    for _ in range(count):
+        workers.append(
+            subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL, **DETACHED)
+        )
+    while len(cluster.scheduler.workers) < count:
+        if any(worker.poll() is not None for worker in workers):
+            raise MetasError(f"a local worker did not start; try {' '.join(command)}")
+        time.sleep(POLL_SECONDS)
+    _running.append(cluster)
+    return str(cluster.scheduler_address)
+
+
+_running: list[distributed.LocalCluster] = []  # one that is collected closes
