@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from metas.annotations.compiler import BUILDERS, Compiler, Host, builds, refusal
 from metas.annotations.formulas import negation
 from metas.annotations.protocol import Combinator
-from metas.annotations.terms import Argument, IntVar, SolveItem, Term, Text, term
+from metas.annotations.terms import Argument, FloatVar, IntVar, SetVar, SolveItem, Term, Text, term
 from metas.solvers.fd.call import Call
 from metas.solvers.fd.domains import is_fixed
 from metas.solvers.fd.store import Store
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import new, new_array, push
+from metas.solvers.kernel.memory import new, new_array, push, to_list
 from metas.solvers.model import DEFINED, INTRODUCED, SATISFY
 from metas.solvers.tolerances import Tolerances
 from metas.solvers.views import Var, variable_of, view_of
@@ -154,12 +154,16 @@ def _with_neighbourhoods(relaxation: Term, search: Term) -> Term:
     return term("metas_ifthenelse", is_full, search, near)
 
 
+def _parts_of(argument: Argument) -> Iterator[Argument]:
+    waiting = [argument]
+    while waiting:
+        yield (part := waiting.pop())
+        if isinstance(part, Term | list):
+            waiting += part.arguments if isinstance(part, Term) else part
+
+
 def _names_in(argument: Argument) -> Iterator[str]:
-    if isinstance(argument, Term):
-        yield argument.name
-    if isinstance(argument, Term | list):
-        for part in argument.arguments if isinstance(argument, Term) else argument:
-            yield from _names_in(part)
+    return (part.name for part in _parts_of(argument) if isinstance(part, Term))
 
 
 def combinators_in(solve: SolveItem, host: Host) -> list[str]:
@@ -209,6 +213,16 @@ def annotation_parts(annotations: list[Argument], host: Host) -> AnnotationParts
     return AnnotationParts(hints, given, searches, restart, relaxation)
 
 
+def _has_unprinted(compiler: Compiler, searches: list[Argument], printed: Array[Var]) -> bool:
+    shown = {*map(variable_of, to_list(printed))}
+    return any(
+        variable_of(compiler.view(part)) not in shown
+        if isinstance(part, IntVar)
+        else isinstance(part, FloatVar | SetVar)
+        for part in _parts_of(searches)
+    )
+
+
 def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
     is_exact = is_programmed(solve, compiler.host)
     annotations: Any = solve.annotations
@@ -226,7 +240,11 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     completion = compiler.completion
     search = term("metas_and", [*hints, *given, completion])
 
-    may_repeat = enumerates and not is_exact and bool(searches or hints or restart)
+    may_repeat = (
+        enumerates
+        and not is_exact
+        and (bool(restart) or _has_unprinted(compiler, [*hints, *searches], printed))
+    )
     if restart or (relaxation and solve.goal != SATISFY):
         cutoff = cutoff_of(restart)
         run = _limited("nodes", cutoff, search)

@@ -14,6 +14,7 @@ from metas.annotations.solving import Shown, Solution, Solving
 
 SLICES_SO_FAR = 20  # a slice takes this small a share of the time so far, within the pool's range
 MAX_INBOX_BYTES = 1 << 18
+BATCH, MAX_BATCHES = 500, 200  # of solutions that wait to be printed; beyond these, workers do
 
 
 class Pace(NamedTuple):
@@ -32,6 +33,9 @@ class Pool(Protocol):
         """How many tasks can run at once."""
 
     def submit(self, task: Task) -> None: ...
+
+    def has_progress(self) -> bool:
+        """Whether `next_progress` would not have to wait."""
 
     def next_progress(self) -> Progress:
         """Of any task. Raises `LostTask` in its place if one is lost."""
@@ -63,25 +67,35 @@ class Coordinator:
         return self._solving.as_objective_bound(bound)
 
     def batches(self, shown: Shown) -> Iterator[list[Solution]]:
+        unprinted: deque[list[Solution]] = deque()
         self._hand_out()
-        while self._running:
-            self._running -= 1
-            try:
-                progress = self._pool.next_progress()
-            except LostTask as loss:
-                self._warn(f"a subproblem is lost, so the search will prove nothing: {loss}")
-                self._is_exhaustive = False
-                self._hand_out()
-                continue
-            self._note(progress)
-            if progress.settles_all:
-                self._running = 0
-            elif self._solving.wants_more or not progress.solutions:
-                self._share_out(progress)
-                self._hand_out()  # before the solutions are printed, which takes time
-            if solutions := self._improving(progress.solutions):
-                yield solutions
+        while self._running or unprinted:
+            is_worker_idle = (
+                self._running and len(unprinted) < MAX_BATCHES and self._pool.has_progress()
+            )
+            if unprinted and (self._solving.is_optimising or not is_worker_idle):
+                yield unprinted.popleft()
+            else:
+                found = self._take_progress()
+                unprinted += (found[start : start + BATCH] for start in range(0, len(found), BATCH))
         self.is_complete = self._is_exhaustive and not (self.gave_up or self.is_unbounded)
+
+    def _take_progress(self) -> list[Solution]:
+        self._running -= 1
+        try:
+            progress = self._pool.next_progress()
+        except LostTask as loss:
+            self._warn(f"a subproblem is lost, so the search will prove nothing: {loss}")
+            self._is_exhaustive = False
+            self._hand_out()
+            return []
+        self._note(progress)
+        if progress.settles_all or (progress.solutions and not self._solving.wants_more):
+            self._running = 0
+        else:
+            self._share_out(progress)
+            self._hand_out()
+        return self._improving(progress.solutions)
 
     def _note(self, progress: Progress) -> None:
         self._is_exhaustive &= progress.is_exhaustive
@@ -126,6 +140,7 @@ class Coordinator:
         while self._is_racing and len(self._inboxes) < width:
             self._waiting.append(member := Subproblem(next(self._numbers)))
             self._inboxes[member.number] = bytearray()
+            self._counts["subproblems"] += 1
         is_starving = self._running + len(self._waiting) < width
         share = (time.monotonic() - self._started) / SLICES_SO_FAR
         is_brief = is_starving or self._is_racing

@@ -58,7 +58,8 @@ class Cluster:
             self._client = distributed.Client(self._address, timeout=CONNECTION_SECONDS)
         except Exception as error:
             raise MetasError(f"cannot reach the scheduler at {self._address}: {error}") from None
-        self._job, self._numbers = uuid.uuid4().hex, itertools.count()
+        self._job, self._numbers = f"metas-{uuid.uuid4().hex}", itertools.count()
+        self._model = distributed.Variable(self._job, self._client)
         self._running: set[distributed.Future[bytes]] = set()
         self._done: queue.SimpleQueue[distributed.Future[bytes]] = queue.SimpleQueue()
         self._threads: dict[str, int] = {}  # by worker
@@ -75,23 +76,24 @@ class Cluster:
         return pace_for(self.width())
 
     def send(self, source: Source) -> None:
-        """As a task, so that it outlives the workers that hold it."""
-        parcel = parcel_of(source, self._flags)
-        self._model = self._client.submit(bytes, parcel, key=f"model-{self._job}")
+        """The scheduler keeps it. As an argument, it would draw all tasks to its first holder."""
+        self._model.set(parcel_of(source, self._flags))
 
     def width(self) -> int:
         return max(1, sum(self._threads.values()))
 
     def submit(self, task: Task) -> None:
-        order = pickle.dumps(task)
         future = self._client.submit(
             dask_task.advance,
-            *(dask_task.build(), self._job, self._model, order),
-            key=(f"subproblem-{self._job}", next(self._numbers)),
+            *(dask_task.build(), self._job, pickle.dumps(task)),
+            key=(self._job, next(self._numbers)),
             retries=RETRIES,
         )
         self._running.add(future)
         future.add_done_callback(self._done.put)
+
+    def has_progress(self) -> bool:
+        return not self._done.empty()
 
     def next_progress(self) -> Progress:
         future = self._next_done()
@@ -142,6 +144,7 @@ class Cluster:
         def part() -> None:
             with contextlib.suppress(Exception):
                 self._client.cancel([*self._running])
+                self._model.delete()
                 self._client.run(dask_task.end_job, self._job, on_error="ignore")
 
         parting = threading.Thread(target=part, daemon=True)  # the cluster may not answer

@@ -41,6 +41,9 @@ class Cores:
     def submit(self, task: Task) -> None:
         self._threads.submit(self._crew.advance, task).add_done_callback(self._done.put)
 
+    def has_progress(self) -> bool:
+        return not self._done.empty()
+
     def next_progress(self) -> Progress:
         return self._done.get().result()
 

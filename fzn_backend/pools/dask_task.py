@@ -18,6 +18,7 @@ from metas.solvers.errors import MetasError
 from metas.solvers.kernel.cache import digest, sources
 
 WATCH_SECONDS = 0.2
+MODEL_SECONDS = 2  # that the scheduler may take to find it; it is gone if the job has just ended
 IDLE_SECONDS = 20  # after which the processes of a job whose client was killed are ended
 
 _posts: dict[str, _Post] = {}  # by job
@@ -30,7 +31,7 @@ def build() -> str:
     return f"{__version__} (build {digest(*sources().values()).hex()[:8]})"
 
 
-def advance(wanted_build: str, job: str, parcel: bytes, order: bytes) -> bytes:
+def advance(wanted_build: str, job: str, order: bytes) -> bytes:
     """A pickled `Progress`, or a `MetasError`, which is not worth a retry."""
     worker = distributed.get_worker()
     if wanted_build != build():
@@ -38,7 +39,7 @@ def advance(wanted_build: str, job: str, parcel: bytes, order: bytes) -> bytes:
         return pickle.dumps(MetasError(text))
     task = worker.state.tasks[worker.get_current_task()]
     with _lock:
-        post = _posts[job] = _posts.get(job) or _Post(job, parcel)
+        post = _posts[job] = _posts.get(job) or _Post(job)
         post.tasks.append(task)
     try:
         return pickle.dumps(post.crew.advance(pickle.loads(order)))
@@ -59,7 +60,8 @@ def end_job(job: str) -> None:
 class _Post:
     """A job's processes on this worker."""
 
-    def __init__(self, job: str, parcel: bytes) -> None:
+    def __init__(self, job: str) -> None:
+        parcel = distributed.Variable(job, distributed.get_client()).get(MODEL_SECONDS)
         self.crew = Crew(lambda variant: WorkerProcess(parcel, variant))
         self.tasks: list[Any] = []  # Dask's records of those that are running
         self.last_used = time.monotonic()

@@ -48,6 +48,9 @@ class FitfulPool:
     def submit(self, task):
         self.tasks.append(task)
 
+    def has_progress(self):
+        return self.rng.random() < 0.5
+
     def next_progress(self):
         task = self.tasks.pop(self.rng.randrange(len(self.tasks)))
         while True:

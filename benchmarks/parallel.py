@@ -1,0 +1,118 @@
+"""Two cores against one, beside a peer's; and two Dask workers. With --simulate, many workers."""
+
+import argparse
+import heapq
+import itertools
+import tempfile
+from pathlib import Path
+
+import distributed
+from measuring import MODELS, best_of, executable_of, flatten
+
+from metas.annotations.compiler import Host
+from metas.annotations.parallel.coordinator import Coordinator, Pace
+from metas.annotations.parallel.subproblems import Progress, Task
+from metas.annotations.parallel.worker import Worker
+from metas.fzn_backend.flags import parse_flags
+from metas.fzn_backend.job import Job
+from metas.fzn_backend.pools.cluster import TASKS_PER_SECOND, pace_for
+from metas.fzn_backend.reader.source import Source
+from metas.solvers.kernel.cache import load_kernel
+
+INSTANCES = [  # model, data, flags, and whether the peer can run it
+    ("queens", "n=14", ["-a"], True),
+    ("pigeons", "holes=11", [], True),
+    ("golomb", "marks=11", [], True),
+    ("weights", "top=10", ["-a"], False),
+]
+ROUND_TRIP = 0.03  # seconds from the end of one task to the start of the next, through Dask
+
+
+def speed_ups(options: argparse.Namespace, address: str, folder: Path) -> None:
+    print(f"| Instance | Seconds | `-p 2` | Two Dask workers | {options.peer}: seconds | `-p 2` |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for model, data, flags, has_peer in INSTANCES:
+        if options.only and model not in options.only:
+            continue
+        commands = []
+        for solver in ["metas", *[options.peer] * has_peer]:
+            flat = flatten(solver, [MODELS / f"{model}.mzn", "-D", data], folder / f"{solver}.fzn")
+            ways = [["-p", "1"], ["-p", "2"], *[["--cluster", address]] * (solver == "metas")]
+            commands += [[executable_of(solver), *flags, *way, flat] for way in ways]
+        one, two, dask, *peer = (run.seconds for run in best_of(options.rounds, *commands))
+        theirs = f"{peer[0]:.1f} | {peer[0] / peer[1]:.2f}" if peer else " | "
+        print(
+            f"| {model} {data} | {one:.1f} | {one / two:.2f} | {one / dask:.2f} | {theirs} |",
+            flush=True,
+        )
+
+
+class SimulatedCluster:
+    """Runs each task here, one after another, and replays the measured times on many workers.
+    Each second of search counts as `stretch`."""
+
+    def __init__(self, worker: Worker, workers: int, stretch: int) -> None:
+        self._worker, self._workers, self._stretch = worker, workers, stretch
+        self._ending: list[tuple[float, int, Progress]] = []
+        self._order = itertools.count()
+        self.now = 0.0
+        self.pace = Pace(*(seconds / stretch for seconds in pace_for(workers)))
+
+    def width(self) -> int:
+        return self._workers
+
+    def submit(self, task: Task) -> None:
+        progress = self._worker.advance(task)
+        end = self.now + ROUND_TRIP + progress.seconds * self._stretch
+        heapq.heappush(self._ending, (end, next(self._order), progress))
+
+    def has_progress(self) -> bool:
+        return False
+
+    def next_progress(self) -> Progress:
+        end, _, progress = heapq.heappop(self._ending)
+        self.now = max(end, self.now + 1 / TASKS_PER_SECOND)
+        return progress
+
+
+def simulate(folder: Path) -> None:
+    flat = flatten("metas", [MODELS / "pigeons.mzn", "-D", "holes=11"], folder / "a.fzn")
+    flags, source = (
+        parse_flags(["-p", "2", "--learning", "off", str(flat)]),
+        Source.from_path(str(flat)),
+    )
+    load_kernel()
+
+    def seconds(workers: int, stretch: int) -> float:
+        job = Job(source, flags, Host(print, print, source.word_at))
+        cluster = SimulatedCluster(Worker(job.solving, job.shown), workers, stretch)
+        coordinator = Coordinator(job.solving, cluster, print)
+        assert not [*coordinator.batches(job.shown)] and coordinator.is_complete
+        return cluster.now
+
+    alone = seconds(1, 1)
+    print("| One worker's seconds | Speed-up on 64 | On 1,000 |\n|--:|--:|--:|")
+    for stretch in (1, 30, 1000):
+        gains = (f"{alone * stretch / seconds(workers, stretch):.0f}" for workers in (64, 1000))
+        print(f"| {alone * stretch:,.0f} | {' | '.join(gains)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer", default="gecode", help="a solver that MiniZinc knows")
+    parser.add_argument("--rounds", type=int, default=1, help="of which the quickest counts")
+    parser.add_argument("--only", action="append", metavar="MODEL")
+    parser.add_argument("--simulate", action="store_true")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if options.simulate:
+            simulate(Path(folder))
+            return
+        with distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
+        ) as cluster:
+            speed_ups(options, cluster.scheduler_address, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
