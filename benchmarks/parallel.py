@@ -21,7 +21,7 @@ from metas.solvers.kernel.cache import load_kernel
 
 INSTANCES = [  # model, data, flags, and whether the peer can run it
     ("queens", "n=14", ["-a"], True),
-    ("pigeons", "holes=11", [], True),
+    ("steel_mill", "orders=15", [], True),
     ("golomb", "marks=11", [], True),
     ("weights", "top=10", ["-a"], False),
 ]
@@ -76,7 +76,7 @@ class SimulatedCluster:
 
 
 def simulate(folder: Path) -> None:
-    flat = flatten("metas", [MODELS / "pigeons.mzn", "-D", "holes=11"], folder / "a.fzn")
+    flat = flatten("metas", [MODELS / "steel_mill.mzn", "-D", "orders=15"], folder / "a.fzn")
     flags, source = (
         parse_flags(["-p", "2", "--learning", "off", str(flat)]),
         Source.from_path(str(flat)),
