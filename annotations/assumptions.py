@@ -1,7 +1,7 @@
 """The guiding path of a search with learning.
 
-The steps that it was given are assumed: each is decided before anything else, so nogoods hold beyond
-this subproblem. After them come the search's own decisions, and what conflicts have asserted.
+The steps that it was given are assumed: each is decided before anything else, so nogoods hold
+beyond this subproblem. After them come the search's own decisions, and what conflicts asserted.
 """
 
 from __future__ import annotations

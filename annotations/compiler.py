@@ -21,6 +21,7 @@ from metas.solvers.kernel.memory import Heap, new, push
 from metas.solvers.views import Var
 
 if TYPE_CHECKING:  # these import NumPy, which an integer model does without
+    from metas.annotations.tracing import TreeListener
     from metas.meta.cooperation import Cooperation
     from metas.meta.strategies import Strategy
     from metas.solvers.protocol import Solver
@@ -54,6 +55,7 @@ class Host(NamedTuple):
     collectors: Mapping[str, Collector] = {}
     strategies: Mapping[str, type[Strategy]] = {}
     solvers: Sequence[Callable[[], Solver]] = ()
+    tree_listener: TreeListener | None = None
 
 
 class Compiler:
@@ -75,6 +77,7 @@ class Compiler:
         self.interleaves = False
         self.completion = term("metas_and", [])  # labels whatever is still open
         self._collectors: list[Combinator] = []
+        self._callbacks: list[Callable[..., Any]] = []  # the kernel does not keep them alive
         self.term = Term("solve", [])
 
     def compile(self, search: Argument) -> Combinator:
@@ -168,6 +171,7 @@ class Compiler:
                 self.error, self.store.stop_requested = self.error or error, True
                 return None
 
+        self._callbacks.append(call)
         return call
 
 

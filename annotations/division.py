@@ -27,6 +27,8 @@ class Division(Enum):
 def divide(compiler: Compiler, solve: SolveItem, plan: Plan, wishes: Wishes) -> Division:
     if not wishes.is_parallel:
         return Division.ALONE
+    if compiler.host.tree_listener:
+        return Division.WATCHED
     if compiler.posted or not set(combinators_in(solve, compiler.host)) <= set(ORDER_FREE):
         return Division.ORDERED
     if not plan.restarts:

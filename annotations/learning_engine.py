@@ -16,10 +16,15 @@ from metas.annotations.assumptions import (
 )
 from metas.annotations.engine import FINISHED, PAUSED, SOLUTION, STOPPED, record_solution
 from metas.annotations.protocol import (
+    DECIDED,
     EQUAL,
+    LEARNT,
+    ROOT_FAILED,
+    SOLVED,
     Combinator,
     Frontier,
     Search,
+    announce,
     incumbent_value,
     send_enter,
 )
@@ -231,7 +236,9 @@ def _recover(this: LearningSearch) -> bool:
     this.second_half = NO_DECISION
     if not learn_from_failure(learner):
         search.is_root_refuted = True
+        announce(search, ROOT_FAILED)
         return False
+    announce(search, LEARNT)
     note_backjump(this.assumptions, learner.analysis.nogood[0])
     if this.exchange:
         publish(this.exchange, learner)
@@ -253,6 +260,7 @@ def _probes(this: LearningSearch) -> bool:
         this.probing_budget = 0
         return False
     decide(learner, at_least_atom(this.next_probed, ub(store, this.next_probed)))
+    announce(this.search, DECIDED)
     this.next_probed += 1
     return True
 
@@ -264,6 +272,7 @@ def _descend(this: LearningSearch, atom: Atom) -> None:
     search.peak_depth = max(search.peak_depth, len(this.learner.levels) + 1)
     note_decision(this.assumptions, atom)
     decide(this.learner, atom)
+    announce(search, DECIDED)
 
 
 @kernel
@@ -298,6 +307,7 @@ def next_learnt_solution(this: LearningSearch) -> int:
         atom = _next_decision(this)
         if atom == NO_DECISION:
             record_solution(search)
+            announce(search, SOLVED)
             this.is_at_solution = True
             return SOLUTION
         if atom != REFUTED:

@@ -31,6 +31,9 @@ FAILURE, SUCCESS, ABORT = range(3)  # of a leaf: inconsistent, a solution, prune
 EQUAL, DIFFERENT, AT_MOST, ABOVE = range(4)  # a relation's opposite differs in the lowest bit
 BY_HOST = 4  # added to a relation: the host makes the child, and the relation only describes it
 
+# What an observer hears: of `defer`, and from the engine that learns.
+COPYING, COPIED, DECIDED, LEARNT, SOLVED, ROOT_FAILED = range(6)
+
 
 class Combinator(Struct):
     start: Callable[[Search, Any], None]  # a life cycle begins at the current node
@@ -96,6 +99,7 @@ class Search(Struct):
     is_root_refuted: bool  # then nothing is left, whatever the path
 
     cooperate: Callable[[], None]  # if any: runs the cooperation loop on the current node
+    observe: Callable[[int], None]  # if any
 
     objective: Var  # to be minimised
     objective_limit: int
@@ -196,10 +200,18 @@ def keep_opposite(search: Search, decision: Decision, depth: int) -> None:
 def defer(search: Search, this: Combinator) -> None:
     """Copy the current node. Once all below it is done, `this.resume` is called at the copy."""
     frontier = struct_at(Frontier, read(search.store, search.frontier))
+    announce(search, COPYING)
     if frontier:
         frontier.defer(search, frontier, this)
     else:
         defer_on_stack(search, this)
+    announce(search, COPIED)
+
+
+@inline
+def announce(search: Search, event: int) -> None:
+    if search.observe:
+        search.observe(event)
 
 
 @kernel

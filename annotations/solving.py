@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from metas.annotations import combinators  # noqa: F401  (fills the registry)
+from metas.annotations.batches import Batch, Shown
 from metas.annotations.choices import shuffle_weights
 from metas.annotations.compiler import Compiler, Host
 from metas.annotations.division import Division, divide
@@ -37,27 +38,23 @@ from metas.solvers.views import Var, negated
 
 if TYPE_CHECKING:
     from metas.annotations.mixed import MixedRun
+    from metas.annotations.tracing import Tracer
 
 BATCH_WORDS = 1 << 14
-
-
-class Shown(NamedTuple):
-    """What is wanted of each solution."""
-
-    views: Sequence[Var]  # of the model
-    has_reals: bool
-
-
-class Solution(NamedTuple):
-    values: list[int]
-    reals: Sequence[float]  # of all the model's
-    objective: float | None
 
 
 @kernel
 def _translate(call: Call, views: Array[Var]) -> None:
     for i in range(len(views)):
         views[i] = translated(call, views[i])
+
+
+def _tracer_for(compiler: Compiler) -> Tracer | None:
+    if compiler.host.tree_listener is None:
+        return None
+    from metas.annotations.tracing import Tracer
+
+    return Tracer(compiler, compiler.host.tree_listener)
 
 
 class Solving:
@@ -72,7 +69,7 @@ class Solving:
             solve.goal != SATISFY,
             -1 if solve.goal == MAXIMIZE else 1,
         )
-        self.has_ended = self.is_unbounded = False
+        self._is_stopped = self.has_ended = self.is_unbounded = False
 
     def prepare(
         self, wishes: Wishes, printed: Sequence[Var], printed_reals: Sequence[int] = ()
@@ -112,6 +109,7 @@ class Solving:
         discard(heap.memory, call.store.differences)
         compiler = Compiler(heap, call, self._shadows, self._host)
         self.store, self.search = store, search = call.store, compiler.search
+        store.stop_requested = self._is_stopped
         search.random_state = wrapping_add(wishes.seed, wishes.variant)
         if self.mixed:
             self.mixed.join(compiler, strategy)
@@ -130,11 +128,16 @@ class Solving:
         # Should learning give way, the plain search finds its solutions again.
         self.may_repeat = plan.may_repeat or (learns and self.wants_more and not self.is_optimising)
         search.top = compiler.compile(plan.search)
+        self._tracer = tracer = _tracer_for(compiler)
+        if tracer:
+            search.top = tracer.around(search.top)
         search.top.parent = new(heap.memory, Combinator)
         search.top.parent.exit = exit_top
         self._learning = Learning(compiler, self._solve, printed, wishes) if learns else None
         if self._learning and self.division is Division.RACE:
             self._learning.engine.exchange = new(heap.memory, Exchange)
+        if self._learning and tracer:
+            tracer.follow(self._learning.engine)
         self.driver = Driver(compiler, self._learning)
         seal(store)
         search.incumbent = new_array(heap.memory, int, len(store.bounds))
@@ -184,7 +187,7 @@ class Solving:
 
     def stop(self) -> None:
         """From any thread."""
-        self.store.stop_requested = True
+        self._is_stopped = self.store.stop_requested = True
 
     def sibling(self, variant: int) -> Solving:
         """Another search with the same variables, on the same model."""
@@ -240,7 +243,7 @@ class Solving:
             **(self.mixed.statistics if self.mixed else {}),
         }
 
-    def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[list[Solution]]:
+    def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[Batch]:
         """The solutions until the search ends or pauses. If they `may_wait`, many come at once."""
         is_plain = not (self.mixed or shown.has_reals or self._learning)
         if may_wait and is_plain and self.wants_more and not self.is_optimising:
@@ -248,10 +251,10 @@ class Solving:
             return
         read_ints = self.reader(shown.views)
         for _ in self.solutions():
-            reals = self.real_values() if shown.has_reals else []
-            yield [Solution(read_ints(), reals, self.objective_value)]
+            reals = self.real_values() if shown.has_reals else ()
+            yield Batch(1, read_ints(), reals, self.objective_value)
 
-    def _collect(self, model_views: Sequence[Var]) -> Iterator[list[Solution]]:
+    def _collect(self, model_views: Sequence[Var]) -> Iterator[Batch]:
         width, outcome = len(model_views), SOLUTION
         if self._batch is None:
             room = new_array(self._store_heap.memory, int, max(BATCH_WORDS, width))
@@ -261,10 +264,7 @@ class Solving:
             before = self.search.solutions
             outcome = self.driver.collect_solutions(views, room)
             if count := self.search.solutions - before:
-                values = to_list(room[: count * width])
-                yield [
-                    Solution(values[i * width : (i + 1) * width], (), None) for i in range(count)
-                ]
+                yield Batch(count, to_list(room[: count * width]))
         self.has_ended = outcome == FINISHED
 
     def solutions(self) -> Iterator[None]:
@@ -283,4 +283,6 @@ class Solving:
                 if judge and judge.note_solution():
                     self.is_unbounded = True
                     return
+        if self._tracer:
+            self._tracer.end()
         self.has_ended = outcome == FINISHED

@@ -16,6 +16,7 @@ from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.flags import parse_flags
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.pools.cluster import TASKS_PER_SECOND, pace_for
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from metas.solvers.kernel.cache import load_kernel
 
@@ -28,18 +29,29 @@ INSTANCES = [  # model, data, flags, and whether the peer can run it
 ROUND_TRIP = 0.03  # seconds from the end of one task to the start of the next, through Dask
 
 
-def speed_ups(options: argparse.Namespace, address: str, folder: Path) -> None:
+def seconds_of(rounds: int, *commands: list[str | Path]) -> list[float]:
+    return [run.seconds for run in best_of(rounds, *commands)]
+
+
+def speed_ups(options: argparse.Namespace, folder: Path) -> None:
     print(f"| Instance | Seconds | `-p 2` | Two Dask workers | {options.peer}: seconds | `-p 2` |")
     print("|---|--:|--:|--:|--:|--:|")
     for model, data, flags, has_peer in INSTANCES:
         if options.only and model not in options.only:
             continue
-        commands = []
-        for solver in ["metas", *[options.peer] * has_peer]:
+        commands: list[list[str | Path]] = []
+        for solver in ["metas", *[options.peer] * (has_peer and bool(options.peer))]:
             flat = flatten(solver, [MODELS / f"{model}.mzn", "-D", data], folder / f"{solver}.fzn")
-            ways = [["-p", "1"], ["-p", "2"], *[["--cluster", address]] * (solver == "metas")]
-            commands += [[executable_of(solver), *flags, *way, flat] for way in ways]
-        one, two, dask, *peer = (run.seconds for run in best_of(options.rounds, *commands))
+            commands.append([executable_of(solver), *flags, flat])
+        pairs = ([*command[:1], "-p", n, *command[1:]] for command in commands for n in "12")
+        one, two, *peer = seconds_of(options.rounds, *pairs)
+        # Only now, since even an idle cluster takes a seventh of a core.
+        with distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
+        ) as cluster:
+            [dask] = seconds_of(
+                options.rounds, [*commands[0], "--cluster", cluster.scheduler_address]
+            )
         theirs = f"{peer[0]:.1f} | {peer[0] / peer[1]:.2f}" if peer else " | "
         print(
             f"| {model} {data} | {one:.1f} | {one / two:.2f} | {one / dask:.2f} | {theirs} |",
@@ -84,7 +96,7 @@ def simulate(folder: Path) -> None:
     load_kernel()
 
     def seconds(workers: int, stretch: int) -> float:
-        job = Job(source, flags, Host(print, print, source.word_at))
+        job = Job(read_flatzinc(source), flags, Host(print, print, source.word_at))
         cluster = SimulatedCluster(Worker(job.solving, job.shown), workers, stretch)
         coordinator = Coordinator(job.solving, cluster, print)
         assert not [*coordinator.batches(job.shown)] and coordinator.is_complete
@@ -99,7 +111,9 @@ def simulate(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer", default="gecode", help="a solver that MiniZinc knows")
+    parser.add_argument(
+        "--peer", default="gecode", help="a solver that MiniZinc knows, or '' for none"
+    )
     parser.add_argument("--rounds", type=int, default=1, help="of which the quickest counts")
     parser.add_argument("--only", action="append", metavar="MODEL")
     parser.add_argument("--simulate", action="store_true")
@@ -107,11 +121,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         if options.simulate:
             simulate(Path(folder))
-            return
-        with distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
-        ) as cluster:
-            speed_ups(options, cluster.scheduler_address, Path(folder))
+        else:
+            speed_ups(options, Path(folder))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""`metas install` and `metas uninstall`."""
+"""`metas install`, `metas uninstall` and `metas doctor`."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from metas import __version__
 from metas.fzn_backend import registration
+from metas.fzn_backend.doctor import examine
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel import build
 
@@ -25,15 +26,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(action.__name__, help=action.__doc__)
         command.add_argument("--dir", type=Path, help="in place of MiniZinc's user directory")
         command.set_defaults(action=action)
+    commands.add_parser("doctor", help=doctor.__doc__).set_defaults(action=doctor, dir=None)
     options = parser.parse_args(arguments)
     try:
-        options.action(options.dir)
+        return options.action(options.dir) or 0
     except MetasError as error:
         print(f"metas: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return INTERRUPTED
-    return 0
 
 
 def install(directory: Path | None) -> None:
@@ -53,6 +54,18 @@ def uninstall(directory: Path | None) -> None:
     was_there = registration.unregister(directory)
     build.remove_cache()
     print(f"Removed metas from {directory}" if was_there else f"metas was not in {directory}")
+
+
+def doctor(_: None) -> int:
+    """check MiniZinc, the registration and the compiled kernel"""
+    faults = 0
+    for text, remedy in examine():
+        print(
+            f"FAULT  {text}\n       To mend it, {remedy}" if remedy else f"ok     {text}",
+            flush=True,
+        )
+        faults += bool(remedy)
+    return min(faults, 1)
 
 
 class _ProgressBar:

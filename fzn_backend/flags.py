@@ -4,45 +4,51 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from metas import __version__
+from metas.solvers.errors import MetasError
 from metas.solvers.tolerances import Tolerances
 
-MAX_THREADS = 4096
+MAX_THREADS, MAX_PORT = 4096, 65535
 DEFAULTS = Tolerances()
-STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-p", "-r", "-s", "-t", "-v"]
-# As the solver configuration lists them: flag, description, type, default.
+STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-p", "-r", "-s", "-t", "-v", "--cp-profiler"]
+
+
+class ExtraFlag(NamedTuple):
+    """As the solver configuration lists it. The IDE shows the description as its name."""
+
+    flag: str
+    description: str
+    type: str
+    default: str
+
+
 EXTRA_FLAGS = [
-    ("--learning", "Whether to learn from failures", "opt:auto:on:off", "auto"),
-    (
-        "--known-solution",
-        "For debugging: stop at the first nogood that excludes this",
-        "string",
-        "",
+    ExtraFlag("--learning", "Learning from failures", "opt:auto:on:off", "auto"),
+    ExtraFlag(
+        "--strategy", "Strategy by which solvers cooperate", "opt:heuristic:eager:lazy", "heuristic"
     ),
-    ("--cluster", "The address of a Dask scheduler to search on, or local", "string", ""),
-    ("--check", "Check each solution against the constraints before printing it", "bool", "false"),
-    ("--plugin", "A Python file with combinators, strategies, solvers or functions", "string", ""),
-    ("--strategy", "How solvers cooperate: eager, lazy, heuristic or a plug-in's", "string", ""),
-    ("--explain-routing", "Print which solvers get which constraints", "bool", "false"),
-    (
+    ExtraFlag("--plugin", "Plug-in: a Python file that extends the solver", "string", ""),
+    ExtraFlag("--cluster", "Cluster: a Dask scheduler's address, or local", "string", ""),
+    ExtraFlag(
         "--tolerance",
-        "By how much a solution may miss a constraint on floats, relatively",
+        "Tolerance: relative miss of a float constraint",
         "float",
         str(DEFAULTS.feasibility),
     ),
-    (
-        "--gap",
-        "By how much a float optimum may miss the best, relatively",
-        "float",
-        str(DEFAULTS.gap),
-    ),
-    (
+    ExtraFlag("--gap", "Gap: relative miss of a float optimum", "float", str(DEFAULTS.gap)),
+    ExtraFlag(
         "--precision",
-        "The narrowest range of a float that is still split, relatively",
+        "Precision: narrowest relative float range to split",
         "float",
         str(DEFAULTS.precision),
+    ),
+    ExtraFlag("--check", "Check each solution before printing it", "bool", "false"),
+    ExtraFlag("--explain-routing", "Show which solvers get which constraints", "bool", "false"),
+    ExtraFlag(
+        "--known-solution", "Known solution: stop at a nogood that excludes it", "string", ""
     ),
 ]
 
@@ -54,80 +60,110 @@ class Flags(argparse.Namespace):
     solution_limit: int | None
     free_search: bool
     threads: int
-    cluster: str | None
     seed: int
     statistics: bool
     time_limit: int
     verbose: bool
+    cp_profiler: tuple[int, int] | None  # the execution's number, and the port
     learning: str
-    known_solution: str | None
-    check: bool
-    plugin: list[str]
     strategy: str | None
-    explain_routing: bool
+    plugin: list[str]
+    cluster: str | None
     tolerance: float
     gap: float
     precision: float
+    check: bool
+    explain_routing: bool
+    known_solution: str | None
 
     @property
     def is_parallel(self) -> bool:
         return self.threads > 1 or bool(self.cluster)
 
 
-def _at_least(least: int) -> Callable[[str], int]:
-    def number(text: str) -> int:
-        if int(text) < least:
-            raise argparse.ArgumentTypeError(f"{text} is less than {least}")
-        return int(text)
-
-    return number
+def count(text: str) -> int:
+    if int(text) < 0:
+        raise argparse.ArgumentTypeError(f"{text} is less than 0")
+    return int(text)
 
 
-def _threads(text: str) -> int:
-    if not 0 <= int(text) <= MAX_THREADS:
-        raise argparse.ArgumentTypeError(f"{text} is not between 0 and {MAX_THREADS}")
+def cores(text: str) -> int:
+    if count(text) > MAX_THREADS:
+        raise argparse.ArgumentTypeError(f"{text} is more than {MAX_THREADS}")
     return int(text) or os.cpu_count() or 1
 
 
-def _share(text: str) -> float:
+def fraction(text: str) -> float:
     if not 0 < float(text) < 1:
         raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
     return float(text)
 
 
-def parse_flags(arguments: Sequence[str] | None = None) -> Flags:
-    parser = argparse.ArgumentParser(
-        prog="fzn-metas", description="Solve a FlatZinc model.", allow_abbrev=False
-    )
-    flag, switch = parser.add_argument, "store_true"
-    flag("file", metavar="FILE.fzn", help="the model, or - for the standard input")
-    flag("-a", dest="all_solutions", action=switch, help="print all, or all improving, solutions")
-    flag("-i", dest="intermediate", action=switch, help="print each improving solution")
-    flag("-n", dest="solution_limit", type=_at_least(0), metavar="N", help="stop after N (0: all)")
-    flag(
-        "-f",
-        dest="free_search",
-        action=switch,
-        help="free search, taking turns with the annotation",
-    )
-    flag("-p", dest="threads", type=_threads, metavar="N", help="search on N cores (0: all)")
-    flag("-r", dest="seed", type=int, default=0, help="seed the random choices")
-    flag("-s", dest="statistics", action=switch, help="print statistics")
-    flag("-t", dest="time_limit", type=_at_least(0), default=0, metavar="MS", help="time limit")
-    flag("-v", dest="verbose", action=switch, help="log progress on the standard error")
-    descriptions = {name: description for name, description, *_ in EXTRA_FLAGS}
-    flag(
-        "--learning", choices=("auto", "on", "off"), default="auto", help=descriptions["--learning"]
-    )
-    flag("--known-solution", metavar="FILE", help=descriptions["--known-solution"])
-    flag("--cluster", metavar="ADDRESS", help=descriptions["--cluster"])
-    flag("--check", action=switch, help=descriptions["--check"])
-    flag("--plugin", action="append", default=[], metavar="FILE.py", help=descriptions["--plugin"])
-    flag("--strategy", metavar="NAME", help=descriptions["--strategy"])
-    flag("--explain-routing", action=switch, help=descriptions["--explain-routing"])
-    for name, default in zip(("--tolerance", "--gap", "--precision"), DEFAULTS, strict=True):
-        flag(name, type=_share, default=default, metavar="X", help=descriptions[name])
-    flag("--version", action="version", version=f"metas {__version__}")
+def _execution_and_port(text: str) -> tuple[int, int]:
+    execution, _, port = text.partition(",")
+    if not (execution.isdecimal() and port.isdecimal() and int(port) <= MAX_PORT):
+        raise argparse.ArgumentTypeError(f"expected ID,PORT, such as 1,6565, but found {text}")
+    return int(execution), int(port)
+
+
+def _switch(dest: str, help: str) -> dict[str, Any]:
+    return {"dest": dest, "action": "store_true", "help": help}
+
+
+_ARGUMENTS: dict[str, dict[str, Any]] = {
+    "file": {"metavar": "FILE", "help": "FlatZinc as text or JSON; - for the standard input"},
+    "-a": _switch("all_solutions", "print all, or all improving, solutions"),
+    "-i": _switch("intermediate", "print each improving solution"),
+    "-n": {
+        "dest": "solution_limit",
+        "type": count,
+        "metavar": "N",
+        "help": "stop after N (0: all)",
+    },
+    "-f": _switch("free_search", "free search, taking turns with the annotation"),
+    "-p": {"dest": "threads", "type": cores, "metavar": "N", "help": "use N cores (0: all)"},
+    "-r": {"dest": "seed", "type": int, "default": 0, "help": "seed the random choices"},
+    "-s": _switch("statistics", "print statistics"),
+    "-t": {
+        "dest": "time_limit",
+        "type": count,
+        "default": 0,
+        "metavar": "MS",
+        "help": "time limit",
+    },
+    "-v": _switch("verbose", "log progress on the standard error"),
+    "--cp-profiler": {
+        "type": _execution_and_port,
+        "metavar": "ID,PORT",
+        "help": "show the tree in CP-Profiler",
+    },
+    "--learning": {"choices": ("auto", "on", "off"), "default": "auto"},
+    "--strategy": {"metavar": "NAME"},
+    "--plugin": {"action": "append", "default": [], "metavar": "FILE.py"},
+    "--cluster": {"metavar": "ADDRESS"},
+    "--tolerance": {"type": fraction, "default": DEFAULTS.feasibility, "metavar": "X"},
+    "--gap": {"type": fraction, "default": DEFAULTS.gap, "metavar": "X"},
+    "--precision": {"type": fraction, "default": DEFAULTS.precision, "metavar": "X"},
+    "--check": {"action": "store_true"},
+    "--explain-routing": {"action": "store_true"},
+    "--known-solution": {"metavar": "FILE"},
+    "--version": {"action": "version", "version": f"metas {__version__}"},
+}
+
+
+class _RaisingParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise MetasError(message)
+
+
+def parse_flags(arguments: Sequence[str] | None = None, exits: bool = True) -> Flags:
+    """At a mistake it `exits` with the usage, or else raises."""
+    kind = argparse.ArgumentParser if exits else _RaisingParser
+    parser = kind(prog="fzn-metas", description="Solve a FlatZinc model.", allow_abbrev=False)
+    described = {extra.flag: {"help": extra.description} for extra in EXTRA_FLAGS}
+    for name, settings in _ARGUMENTS.items():
+        parser.add_argument(name, **(settings | described.get(name, {})))
     flags = parser.parse_args(arguments, Flags())
-    flags.threads = flags.threads or (_threads("0") if flags.cluster else 1)
+    flags.threads = flags.threads or (cores("0") if flags.cluster else 1)
+    flags.plugin = [path for path in flags.plugin if path]  # an empty field of the IDE
     return flags

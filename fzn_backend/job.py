@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+from metas.annotations.batches import Shown
 from metas.annotations.compiler import Host
 from metas.annotations.plan import Wishes
-from metas.annotations.solving import Shown, Solving
+from metas.annotations.solving import Solving
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.output import SolutionFormat
-from metas.fzn_backend.reader.flatzinc import read_flatzinc
-from metas.fzn_backend.reader.source import Source
+from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.solvers.model import SATISFY
 from metas.solvers.tolerances import Tolerances
 from metas.solvers.views import view_of
 
 
 class Job:
-    def __init__(self, source: Source, flags: Flags, host: Host, variant: int = 0) -> None:
-        """The kernel must be loaded. Each `variant` of a portfolio searches in its own way."""
-        self.flatzinc = flatzinc = read_flatzinc(source)
+    def __init__(self, flatzinc: FlatZinc, flags: Flags, host: Host, variant: int = 0) -> None:
+        """Each `variant` of a portfolio searches in its own way."""
+        self.flatzinc, self.flags, self.host = flatzinc, flags, host
         self.form = form = SolutionFormat(flatzinc.model, flatzinc.outputs)
         optimises = flatzinc.solve.goal != SATISFY
         self.solution_limit = flags.solution_limit  # zero for none

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import re
+from typing import Any
 
 from metas.annotations.compiler import Host
 from metas.annotations.plan import Wishes
 from metas.annotations.solving import Solving
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
+from metas.fzn_backend.reader.printed import values_in
 from metas.fzn_backend.reader.source import Source
 from metas.solvers.errors import MetasError
 from metas.solvers.fd.narrowing import fix
@@ -20,7 +21,11 @@ from metas.solvers.model import FLOAT, SET, VARIABLE
 
 def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> list[int]:
     """The store's bounds at that solution."""
-    wanted = _values_in(Source.from_path(path))
+    printed = Source.from_path(path)
+    try:
+        wanted = values_in(printed.between(0, len(printed.text)))
+    except ValueError:
+        raise MetasError(f"{path} is not a solution as fzn-metas prints one") from None
     flatzinc = read_flatzinc(source)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
@@ -28,11 +33,11 @@ def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> 
     solving.driver.forgo_learning()
     for output in flatzinc.outputs:
         values, items = (
-            wanted.get(to_text(output.name), []),
+            _flat(wanted.get(to_text(output.name), [])),
             to_list(output.items) or [output.scalar],
         )
         if output.type & VARIABLE and not output.type & (SET | FLOAT):
-            if len(values) != len(items):
+            if len(values) != len(items) or not all(isinstance(value, int) for value in values):
                 raise MetasError(f"{path} does not give the values of {to_text(output.name)}")
             for x, value in zip(solving.views(items), values, strict=True):
                 fix(solving.store, x, saturated(value), GIVEN)
@@ -41,8 +46,5 @@ def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> 
     raise MetasError(f"{path} is not a solution of the model")
 
 
-def _values_in(printed: Source) -> dict[str, list[int]]:
-    """Of its last solution."""
-    text = printed.between(0, len(printed.text)).replace("true", "1").replace("false", "0")
-    lines = re.findall(r"^(\w+) = (?:array\dd\(.*\[)?(.*);", text, re.MULTILINE)
-    return {name: [*map(int, re.findall(r"-?\d+", values))] for name, values in lines}
+def _flat(value: Any) -> list[Any]:
+    return [leaf for part in value for leaf in _flat(part)] if isinstance(value, list) else [value]

@@ -5,11 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from metas.annotations.batches import Batch
 from metas.fzn_backend.reader.items import Output
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import to_list, to_text
-from metas.solvers.model import BOOL, FLOAT, SET, VARIABLE, IntSet, Model
+from metas.solvers.model import BOOL, FLOAT, INT, SET, VARIABLE, IntSet, Model
 from metas.solvers.views import Var
+
+SEPARATOR = "----------\n"
 
 Show = Callable[[Iterator[int], Sequence[float]], str]  # takes the values that it needs
 
@@ -22,12 +25,21 @@ class SolutionFormat:
         self.views: list[Var] = []
         self.reals: list[int] = []
         self._lines = [self._line(output) for output in outputs]
-
-    def text(self, values: list[int], reals: Sequence[float]) -> str:
-        remaining = iter(values)
-        return "".join(
-            [f"{start}{show(remaining, reals)}{end}" for start, show, end in self._lines]
+        self._template = "".join(map(_template_of, self._lines, outputs)) + SEPARATOR
+        self._is_all_integers = all(
+            output.declared_type & INT and output.type & VARIABLE for output in outputs
         )
+
+    def text(self, batch: Batch) -> str:
+        if self._is_all_integers:  # ten times as fast, and an enumeration may print millions
+            return self._template * batch.size % tuple(batch.values)
+        values, parts = iter(batch.values), []
+        for _ in range(batch.size):
+            parts += [
+                f"{start}{show(values, batch.reals)}{end}" for start, show, end in self._lines
+            ]
+            parts.append(SEPARATOR)
+        return "".join(parts)
 
     def _line(self, output: Output) -> tuple[str, Show, str]:
         name, shape = to_text(output.name), output.shape
@@ -64,6 +76,11 @@ class SolutionFormat:
         return lambda values, reals: _braced([element for element in universe if next(values)])
 
 
+def _template_of(line: tuple[str, Show, str], output: Output) -> str:
+    start, _, end = line
+    return start + ", ".join(["%d"] * (len(output.items) if output.shape else 1)) + end
+
+
 def _braced(elements: list[int]) -> str:
     if len(elements) > 1 and elements[-1] - elements[0] == len(elements) - 1:
         return f"{elements[0]}..{elements[-1]}"
@@ -78,3 +95,13 @@ def statistics_text(statistics: Mapping[str, float]) -> str:
 def comment_text(text: str) -> str:
     """The blank keeps a line from passing for a statistic."""
     return "".join(f"% {line}\n" for line in text.splitlines())
+
+
+def progress_text(statistics: Mapping[str, float]) -> str:
+    objective, bound = statistics.get("objective"), statistics.get("objectiveBound")
+    parts = [f"objective {objective}"] * (objective is not None)
+    parts += [f"bound {bound}"] * (bound is not None)
+    if objective is not None and bound is not None:
+        parts.append(f"gap {abs(objective - bound) / (max(abs(objective), abs(bound)) or 1):.2%}")
+    counts = {"solutions": "solutions", "nodes": "nodes", "conflicts": "failures"}
+    return "  ".join([*parts, *(f"{word} {statistics[name]}" for word, name in counts.items())])

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from metas.annotations.compiler import Host
-from metas.solvers.errors import MetasError, blamed_on
+from metas.solvers.errors import PluginError, blamed_on
 
 
 class PluginFile(NamedTuple):
@@ -22,7 +22,7 @@ def read_plugin(path: str) -> PluginFile:
             return PluginFile(path, file.read())
     except OSError as error:
         reason = "there is no such file" if isinstance(error, FileNotFoundError) else error.strerror
-        raise MetasError(f"cannot read the plug-in {path}: {reason}") from None
+        raise PluginError(f"cannot read the plug-in {path}: {reason}") from None
 
 
 def with_plugin_files(files: Iterable[PluginFile], host: Host) -> Host:

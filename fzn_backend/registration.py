@@ -12,7 +12,7 @@ from pathlib import Path
 
 from metas import __version__, mznlib
 from metas.fzn_backend.flags import EXTRA_FLAGS, STANDARD_FLAGS
-from metas.solvers.errors import MetasError
+from metas.solvers.errors import SetupError
 
 FILE_NAME = "metas.msc"
 
@@ -33,7 +33,7 @@ def solver_executable() -> str:
     folders = [os.path.dirname(sys.argv[0]), *(sysconfig.get_path("scripts", s) for s in schemes)]
     found = shutil.which("fzn-metas", path=os.pathsep.join(filter(None, folders)))
     if found is None:
-        raise MetasError("cannot find the command fzn-metas; install the package with pip")
+        raise SetupError("cannot find the command fzn-metas; install the package with pip")
     return os.path.abspath(found)
 
 
@@ -58,7 +58,7 @@ def register(directory: Path) -> Path:
         directory.mkdir(parents=True, exist_ok=True)
         path.write_text(text + "\n", encoding="utf-8")
     except OSError as error:
-        raise MetasError(f"cannot write {path}: {error.strerror}") from None
+        raise SetupError(f"cannot write {path}: {error.strerror}") from None
     return path
 
 
@@ -69,5 +69,5 @@ def unregister(directory: Path) -> bool:
     except FileNotFoundError:
         return False
     except OSError as error:
-        raise MetasError(f"cannot remove {directory / FILE_NAME}: {error.strerror}") from None
+        raise SetupError(f"cannot remove {directory / FILE_NAME}: {error.strerror}") from None
     return True

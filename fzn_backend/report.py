@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import sys
 import threading
@@ -11,15 +12,14 @@ from typing import NoReturn
 
 STDOUT, STDERR = 1, 2
 
-SEPARATOR = "----------\n"
-COMPLETE = "==========\n"
-UNSATISFIABLE = "=====UNSATISFIABLE=====\n"
-UNBOUNDED = "=====UNBOUNDED=====\n"
+CLOSED_PIPE = errno.EPIPE, errno.EINVAL  # the second is what Windows says
+
 UNKNOWN = "=====UNKNOWN=====\n"
 
 
 class Report:
     def __init__(self) -> None:
+        self._output = claim_stdout()
         self._lock = threading.RLock()
         self._warned: set[str] = set()
         self.held: Callable[[], str] | None = None  # the best solution, if it is not printed yet
@@ -29,10 +29,10 @@ class Report:
     def write(self, text: str) -> None:
         with self._lock:
             try:
-                _write_all(STDOUT, text)
-            except BrokenPipeError:
-                self._exit(0)  # nobody is listening
+                _write_all(self._output, text)
             except OSError as error:
+                if error.errno in CLOSED_PIPE:
+                    self._exit(0)  # nobody is listening
                 self.log(f"error: cannot write the output: {error.strerror}")
                 self._exit(1)
 
@@ -70,6 +70,18 @@ class Report:
     def exclusively(self) -> contextlib.AbstractContextManager[object]:
         """So that `finish` sees all of a change or none."""
         return self._lock
+
+
+def claim_stdout() -> int:
+    """A private descriptor. What a plug-in or a library prints then goes to the standard error,
+    where it cannot pass for a solution."""
+    try:
+        private = os.dup(STDOUT)
+        os.dup2(STDERR, STDOUT)
+    except OSError:  # one of them is closed
+        return STDOUT
+    sys.stdout = sys.stderr
+    return private
 
 
 def _write_all(descriptor: int, text: str) -> None:

@@ -1,4 +1,4 @@
-"""The thread that searches. The first thread stays free, so that it can end the run at any moment."""
+"""The thread that searches. The first one stays free, to end the run at any moment."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from metas.meta.routing import FD, INTERVAL, LINEAR_SOLVER
-from metas.solvers.errors import MetasError, blamed_on
+from metas.solvers.errors import PluginError, blamed_on
 from metas.solvers.functions.solver import Function, FunctionSolver
 from metas.solvers.protocol import Bounds, Constraint, Disjunction, Solver, Told, Unknown
 from metas.solvers.variables import AllUnknowns, indices_of
@@ -38,7 +38,7 @@ def guest_solvers(given: Sequence[Callable[[], Solver]]) -> dict[str, Guest]:
         with blamed_on("the constructor of a plug-in solver"):
             solver = factory()
         if solver.name in (FD, LINEAR_SOLVER, INTERVAL):
-            raise MetasError(f"a plug-in solver cannot be called {solver.name}")
+            raise PluginError(f"a plug-in solver cannot be called {solver.name}")
         guests[solver.name] = Guest(solver)
     return guests
 

@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from metas.annotations.plugins import Combinator, Node, Statistic, Status, Variable
+    from metas.fzn_backend.searching import Verdict
     from metas.meta.configuration import Configuration
     from metas.meta.strategies import Eager, Heuristic, Lazy, Strategy
     from metas.problem import Problem
-    from metas.solvers.errors import MetasError
+    from metas.runs import Options, Run, solve, solve_flatzinc
+    from metas.solvers.errors import MetasError, ModelError, PluginError, SetupError
     from metas.solvers.functions.solver import function
     from metas.solvers.protocol import Bounds, Constraint, Disjunction, Solver, Told, Unknown
 
 __version__ = "0.1.0"
 __all__ = [
     "Bounds", "Combinator", "Configuration", "Constraint", "Disjunction", "Eager", "Heuristic",
-    "Lazy", "MetasError", "Node", "Problem", "Solver", "Statistic", "Status", "Strategy", "Told",
-    "Unknown", "Variable", "function",
+    "Lazy", "MetasError", "ModelError", "Node", "Options", "PluginError", "Problem", "Run",
+    "SetupError", "Solver", "Statistic", "Status", "Strategy", "Told", "Unknown", "Variable",
+    "Verdict", "function", "solve", "solve_flatzinc",
 ]  # fmt: skip
 
 _HOMES = (
@@ -25,6 +28,7 @@ _HOMES = (
     "solvers.functions.solver",
     "meta.strategies",
     "annotations.plugins",
+    "runs",
     "problem",
 )
 

@@ -4,24 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, Unpack
 
-from metas.annotations.compiler import Host
-from metas.annotations.loading import with_plugins
-from metas.annotations.plan import Wishes
-from metas.annotations.solving import Solving
-from metas.fzn_backend.output import SolutionFormat
-from metas.fzn_backend.reader.flatzinc import read_flatzinc
-from metas.fzn_backend.reader.source import Source
-from metas.solvers.errors import MetasError
+from metas.fzn_backend.searching import Verdict
+from metas.runs import Options, Solution, solve_flatzinc
+from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.functions.solver import Function
-from metas.solvers.kernel.cache import load_kernel
 
 Number = int | Fraction | float
-Solution = dict[str, Any]
 
 
 class Expression:
@@ -34,7 +26,7 @@ class Expression:
         if isinstance(other, Expression) and other._problem is self._problem:
             return other
         if not isinstance(other, Number) or not math.isfinite(other):
-            raise MetasError(
+            raise ModelError(
                 f"{other!r} is neither a finite number nor an expression of this problem"
             )
         return Expression(self._problem, {}, other)
@@ -87,7 +79,7 @@ class Word(Expression):
     """A variable over strings. It can be compared with strings and with others like it."""
 
     def __add__(self, other: Any) -> Expression:
-        raise MetasError("a variable over strings has no arithmetic")
+        raise ModelError("a variable over strings has no arithmetic")
 
     __mul__ = __radd__ = __rmul__ = __add__
 
@@ -97,7 +89,7 @@ class Comparison:
         self.relation, self.sides = relation, (left, right)
 
     def __bool__(self) -> bool:
-        raise MetasError("a constraint has no truth value; add each comparison by itself")
+        raise ModelError("a constraint has no truth value; add each comparison by itself")
 
 
 class Problem:
@@ -117,7 +109,7 @@ class Problem:
         if not listed or not (
             is_words or all(isinstance(v, Number) and math.isfinite(v) for v in listed)
         ):
-            raise MetasError(f"{name} needs some strings, or some finite numbers")
+            raise ModelError(f"{name} needs some strings, or some finite numbers")
         listed = sorted(set(listed))
         if is_words or any(isinstance(value, float) for value in listed):
             index = self._declare(name, f"1..{len(listed)}", lambda place: listed[place - 1])
@@ -141,7 +133,7 @@ class Problem:
     def add(self, *constraints: Comparison) -> None:
         for constraint in constraints:
             if not isinstance(constraint, Comparison):
-                raise MetasError(f"{constraint!r} is not a constraint")
+                raise ModelError(f"{constraint!r} is not a constraint")
             left, right = constraint.sides
             if isinstance(left, Word | str) or isinstance(right, Word | str):
                 self._post(f"int_{constraint.relation}", *self._ranks([left, right]))
@@ -157,7 +149,7 @@ class Problem:
     def require(self, test: Callable[..., object], *names: str) -> None:
         """`test` must be true of the values of the variables with these names."""
         if missing := [name for name in names if name not in self._readers]:
-            raise MetasError(f"there is no variable {missing[0]}")
+            raise ModelError(f"there is no variable {missing[0]}")
         inner, readers = zip(*(self._readers[name] for name in names), strict=True)
         function = Function(
             lambda *codes: test(*(read(c) for read, c in zip(readers, codes, strict=True)))
@@ -166,31 +158,26 @@ class Problem:
         self._functions.append(function)
         self._post(function.name, *inner)
 
-    def solutions(self) -> Iterator[Solution]:
+    def solutions(self, **options: Unpack[Options]) -> Iterator[Solution]:
         """Each solution, by the variables' names; one point stands for a continuum."""
-        return self._solve("satisfy")
+        return self._solve("satisfy", options)
 
-    def minimum(self, objective: Expression) -> Solution | None:
+    def minimum(self, objective: Expression, **options: Unpack[Options]) -> Solution | None:
         """A best solution, or None if there is no solution."""
-        found = [*self._solve(f"minimize {self._as_real(objective)}")]
+        found = [*self._solve(f"minimize {self._as_real(objective)}", options)]
         return found[-1] if found else None
 
-    def _solve(self, goal: str) -> Iterator[Solution]:
-        load_kernel()
+    def _solve(self, goal: str, options: Options) -> Iterator[Solution]:
         text = "\n".join([*self._declarations, *self._constraints, f"solve {goal};"])
-        flatzinc = read_flatzinc(Source("problem", text.encode()))
-        form = SolutionFormat(flatzinc.model, flatzinc.outputs)
-        host = with_plugins(self._functions, Host(warnings.warn, print, flatzinc.source.word_at))
-        solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-        solving.prepare(Wishes(enumerates=True, is_free=False, seed=0), form.views, form.reals)
-        read_ints, readers = solving.reader(form.views), [*self._readers.items()]
-        for _ in solving.solutions():
-            all_reals = solving.real_values()
-            ints, reals = iter(read_ints()), (all_reals[number] for number in form.reals)
-            yield {name: read(next(reals if _is_real(x) else ints)) for name, (x, read) in readers}
-        if solving.is_unbounded or solving.store.gave_up:
-            reason = "is unbounded" if solving.is_unbounded else "could not be decided"
-            raise MetasError(f"the problem {reason}")
+        plugins, readers = [*self._functions, *options.get("plugins", ())], [*self._readers.items()]
+        options = {"all_solutions": True, **options, "plugins": plugins}
+        with solve_flatzinc(text, **options) as run:
+            for values in run:
+                yield {name: read(values[x]) for name, (x, read) in readers}
+            if run.verdict is Verdict.UNBOUNDED:
+                raise ModelError("the problem is unbounded")
+            if run._gave_up or run.verdict is Verdict.UNKNOWN:
+                raise MetasError("the problem could not be decided")
 
     def _new(self, type: str, annotation: str = "var_is_introduced") -> str:
         inner = f"{'real' if type == 'float' else 'int'}_{len(self._declarations)}"
@@ -199,7 +186,7 @@ class Problem:
 
     def _declare(self, name: str, type: str, read: Callable[[Any], Any]) -> str:
         if name in self._readers:
-            raise MetasError(f"there is already a variable {name}")
+            raise ModelError(f"there is already a variable {name}")
         self._readers[name] = self._new(type, "output_var"), read
         return self._readers[name][0]
 
@@ -210,7 +197,7 @@ class Problem:
     def _ranks(self, operands: list[Any]) -> list[object]:
         """Strings and their variables as places in one order."""
         if not all(isinstance(x, Word | str) for x in operands):
-            raise MetasError("strings can only be compared with strings")
+            raise ModelError("strings can only be compared with strings")
         choices = [
             [x] if isinstance(x, str) else self._words[next(iter(x._factors))] for x in operands
         ]

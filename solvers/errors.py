@@ -19,6 +19,14 @@ class ModelError(MetasError):
         return type(self), (str(self), self.position)
 
 
+class PluginError(MetasError):
+    """A plug-in has raised, or has broken its protocol."""
+
+
+class SetupError(MetasError):
+    """Something that metas needs is missing from this machine."""
+
+
 @contextmanager
 def blamed_on(who: str) -> Iterator[None]:
     """Report what a user's code raises, with its name and line."""
@@ -33,4 +41,4 @@ def blamed_on(who: str) -> Iterator[None]:
             if not module.startswith(("metas.", "contextlib")):
                 place = f" at {frame.tb_frame.f_code.co_filename}:{frame.tb_lineno}"
             frame = frame.tb_next
-        raise MetasError(f"{who} raised {type(error).__name__}{place}: {error}") from None
+        raise PluginError(f"{who} raised {type(error).__name__}{place}: {error}") from None

@@ -8,13 +8,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
+from metas.annotations.batches import Batch, Shown
 from metas.annotations.division import Division
 from metas.annotations.parallel.subproblems import Incumbent, LostTask, Progress, Subproblem, Task
-from metas.annotations.solving import Shown, Solution, Solving
+from metas.annotations.solving import Solving
 
 SLICES_SO_FAR = 20  # a slice takes this small a share of the time so far, within the pool's range
 MAX_INBOX_BYTES = 1 << 18
-BATCH, MAX_BATCHES = 500, 200  # of solutions that wait to be printed; beyond these, workers do
+MAX_BATCHES = 1000  # that wait to be printed; beyond these, the workers do
 
 
 class Pace(NamedTuple):
@@ -66,8 +67,8 @@ class Coordinator:
         bound = beyond_limit if self.is_complete else min(self._bound, beyond_limit)
         return self._solving.as_objective_bound(bound)
 
-    def batches(self, shown: Shown) -> Iterator[list[Solution]]:
-        unprinted: deque[list[Solution]] = deque()
+    def batches(self, shown: Shown) -> Iterator[Batch]:
+        unprinted: deque[Batch] = deque()
         self._hand_out()
         while self._running or unprinted:
             is_worker_idle = (
@@ -76,11 +77,10 @@ class Coordinator:
             if unprinted and (self._solving.is_optimising or not is_worker_idle):
                 yield unprinted.popleft()
             else:
-                found = self._take_progress()
-                unprinted += (found[start : start + BATCH] for start in range(0, len(found), BATCH))
+                unprinted += self._take_progress()
         self.is_complete = self._is_exhaustive and not (self.gave_up or self.is_unbounded)
 
-    def _take_progress(self) -> list[Solution]:
+    def _take_progress(self) -> list[Batch]:
         self._running -= 1
         try:
             progress = self._pool.next_progress()
@@ -111,7 +111,7 @@ class Coordinator:
             if number != progress.number and len(inbox) < MAX_INBOX_BYTES:
                 inbox += progress.nogoods
 
-    def _improving(self, solutions: list[Solution]) -> list[Solution]:
+    def _improving(self, solutions: list[Batch]) -> list[Batch]:
         if not self._solving.is_optimising:
             return solutions
         kept = []

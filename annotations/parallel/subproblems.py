@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from metas.annotations.solving import Solution
+from metas.annotations.batches import Batch
 from metas.solvers.views import Var
 
 
@@ -52,7 +52,7 @@ class Task(NamedTuple):
 
 class Progress(NamedTuple):
     number: int
-    solutions: list[Solution]
+    solutions: list[Batch]
     remainder: Subproblem | None
     incumbent: Incumbent
     objective_bound: int

@@ -6,10 +6,11 @@ import threading
 import time
 from collections.abc import Mapping
 
+from metas.annotations.batches import Batch, Shown
 from metas.annotations.division import Division
 from metas.annotations.parallel.guidance import Guidance
 from metas.annotations.parallel.subproblems import Incumbent, Progress, Subproblem, Task
-from metas.annotations.solving import Shown, Solution, Solving
+from metas.annotations.solving import Solving
 from metas.solvers.kernel.intrinsics import END
 
 GRACE = 0.5  # seconds that solutions wait for a pause, before the search is stopped by force
@@ -20,9 +21,9 @@ class Worker:
         self._solving, self._shown = solving, shown
         self._guidance = Guidance(solving)
         self._left: Subproblem | None = None
-        self._found: list[Solution] = []
+        self._found: list[Batch] = []
         self._gave_up: bool | None = None  # as of a stop
-        self._own_best: tuple[int, Solution] | None = None
+        self._own_best: tuple[int, Batch] | None = None
         self._reported: Mapping[str, int] = {}
 
     def advance(self, task: Task) -> Progress:
@@ -72,7 +73,7 @@ class Worker:
         while True:
             solving.search.pause_at = self._node_limit()
             for batch in solving.batches(self._shown, may_wait=True):
-                self._found += batch
+                self._found.append(batch)
                 self._guidance.note_solution()
                 if not solving.wants_more:
                     return subproblem

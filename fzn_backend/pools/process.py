@@ -17,7 +17,9 @@ from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.plugin_files import PluginFile, read_plugin, with_plugin_files
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
+from metas.fzn_backend.report import claim_stdout
 from metas.fzn_backend.work_thread import describe, start_work
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel.cache import load_kernel
@@ -78,13 +80,14 @@ def _unpack(packed: bytes, variant: int) -> Worker:
     source = Source(parcel.name, zlib.decompress(parcel.text))
     load_kernel()
     quiet = Host(lambda warning: None, lambda comment: None, source.word_at)  # the parent speaks
-    job = Job(source, parcel.flags, with_plugin_files(parcel.plugins, quiet), variant)
+    job = Job(
+        read_flatzinc(source), parcel.flags, with_plugin_files(parcel.plugins, quiet), variant
+    )
     return Worker(job.solving, job.shown)
 
 
 def _serve() -> NoReturn:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # for what a plug-in prints
+    answers = os.fdopen(claim_stdout(), "wb")
     messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def answer(message: object) -> None:

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from metas.annotations.terms import Argument, SolveItem, Term, Text, argument_of
 from metas.fzn_backend.reader import scanner as faults
 from metas.fzn_backend.reader.expressions import MAX_NESTING
-from metas.fzn_backend.reader.items import ROLES, Annotations, Output, Reader, Type, read_model
+from metas.fzn_backend.reader.items import (
+    MAX_VARIABLES,
+    ROLES,
+    Annotations,
+    Output,
+    Reader,
+    Type,
+    read_model,
+)
 from metas.fzn_backend.reader.scanner import RESERVED, RESERVED_TOKENS, Symbol, intern
 from metas.fzn_backend.reader.source import Source
 from metas.solvers.errors import ModelError
@@ -28,6 +36,7 @@ MESSAGES = {
     faults.NESTED_TOO_DEEPLY: f"an annotation is nested more than {MAX_NESTING} levels deep",
     faults.SET_UNBOUNDED: "the set variable {word} needs a finite set of integers to range over",
     faults.TOO_MANY_ELEMENTS: "{word} has too many elements",
+    faults.TOO_MANY_VARIABLES: f"{{word}} takes the model past {MAX_VARIABLES:,} variables",
     faults.BAD_OUTPUT_SHAPE: "the index sets of output_array do not fit the declaration",
     faults.BAD_INDEX_SET: "expected an array with one index set that starts at 1",
 }
@@ -40,11 +49,29 @@ class FlatZinc(NamedTuple):
     model: Model
     solve: SolveItem
     outputs: Array[Output]
+    arrays: Array[Output]  # of variables, and not printed
+
+
+def read_source(path: str) -> Source:
+    return as_text_form(Source.from_path(path))
+
+
+def as_text_form(source: Source) -> Source:
+    if not re.match(rb"\s*\{", source.text):
+        return source
+    from metas.fzn_backend.reader.json_form import JsonSource
+
+    return JsonSource(source)
 
 
 def read_flatzinc(source: Source) -> FlatZinc:
     heap, scratch = Heap(), Heap()
     reader = _new_reader(heap, scratch, source)
+
+    def parse_float(start: int, end: int) -> float:
+        return float(source.text[start:end])
+
+    reader.parse_float = parse_float
     read_model(reader)
     if reader.fault:
         raise ModelError(_explain(reader, source), reader.fault_position)
@@ -67,7 +94,7 @@ def read_flatzinc(source: Source) -> FlatZinc:
 
     objective = None if reader.goal == SATISFY else reader.objective
     solve = SolveItem(reader.goal, objective, [*map(decode, reader.search)], reader.item_start)
-    return FlatZinc(source, heap, reader.model, solve, reader.outputs)
+    return FlatZinc(source, heap, reader.model, solve, reader.outputs, reader.arrays)
 
 
 def _new_reader(heap: Heap, scratch: Heap, source: Source) -> Reader:
@@ -75,7 +102,6 @@ def _new_reader(heap: Heap, scratch: Heap, source: Source) -> Reader:
     reader = new(memory, Reader)
     reader.memory, reader.scratch, reader.text = memory, scratch.memory, heap.text(source.text)
     reader.model = new_model(memory, heap.part().memory)
-    reader.parse_float = lambda start, end: float(source.text[start:end])
     reader.objective, reader.annotations = new(memory, Value), new(memory, Annotations)
     reader.type = new(memory, Type)
     reader.type.domain = new(memory, Value)

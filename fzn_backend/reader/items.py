@@ -50,6 +50,7 @@ from metas.fzn_backend.reader.scanner import (
     STRING_WORD,
     SYNTAX,
     TOO_MANY_ELEMENTS,
+    TOO_MANY_VARIABLES,
     TYPE_MISMATCH,
     VALUE_MISSING,
     VAR_WORD,
@@ -92,7 +93,7 @@ from metas.solvers.model import (
 from metas.solvers.views import variable_of
 
 MAX_SET_ELEMENTS = 1 << 22  # that one set variable may range over
-MAX_FRESH_ELEMENTS = 1 << 26  # of an array of variables that is declared without a value
+MAX_VARIABLES = 1 << 26  # a set variable counts once for each value that it may hold
 NOT_AN_ARRAY, UNKNOWN_LENGTH = -1, -2
 
 # The annotations that the reader obeys.
@@ -138,6 +139,7 @@ class Type(Struct):
 
 class Reader(Parser):
     outputs: Vector[Output]
+    arrays: Vector[Output]  # the other arrays of variables, for their names
     goal: int
     objective: Value
     search: Array[Value]  # the annotations of the solve item
@@ -288,8 +290,8 @@ def _read_declaration(reader: Reader) -> None:
         reject(reader, BAD_INDEX_SET, reader.item_start)
     elif not type.flags & VARIABLE or type.flags & ANNOTATION:
         reject(reader, VALUE_MISSING, position)
-    elif type.length > MAX_FRESH_ELEMENTS:
-        reject(reader, TOO_MANY_ELEMENTS, position)
+    elif not _has_room(reader):
+        reject(reader, TOO_MANY_VARIABLES, position)
     elif type.length == NOT_AN_ARRAY:
         set_value(value, type.flags, _new_variable(reader, position))
     else:
@@ -300,6 +302,21 @@ def _read_declaration(reader: Reader) -> None:
     copy_struct(Value, symbol, value)
     if annotations.is_output:
         _add_output(reader, symbol, position)
+    elif symbol.type & ARRAY and symbol.type & VARIABLE:
+        array = append(reader.memory, reader.arrays)
+        copy_struct(Value, array, symbol)
+        array.name = symbol.name
+
+
+@inline
+def _has_room(reader: Reader) -> bool:
+    """For the variables of the type that was just read."""
+    model, type = reader.model, reader.type
+    each = 1
+    if type.flags & SET and type.domain.type == SET:
+        each = min(max(1, count_values(model.sets[type.domain.scalar].ranges)), MAX_SET_ELEMENTS)
+    wanted = min(abs(type.length), MAX_VARIABLES + 1) * each
+    return len(model.variables) + len(model.reals) + wanted <= MAX_VARIABLES
 
 
 @kernel

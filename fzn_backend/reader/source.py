@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import mmap
 import os
 import re
 import sys
+from collections.abc import Iterator
 
-from metas.solvers.errors import MetasError
+from metas.solvers.errors import ModelError
 
 LARGE_FILE = 1 << 20
 _MARKED_ENCODINGS = (
@@ -42,7 +44,7 @@ class Source:
                     return cls(path, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
                 return cls(path, file.read())
         except OSError as error:
-            raise MetasError(f"cannot read {path}: {error.strerror}") from None
+            raise ModelError(f"cannot read {path}: {error.strerror}") from None
 
     def place(self, position: int) -> str:
         """As `file:line:column`."""
@@ -58,6 +60,16 @@ class Source:
     def word_at(self, position: int) -> str:
         word = re.match(r"-?\w+|.?", self.between(position, position + 80), re.DOTALL)
         return word[0] if word else ""
+
+
+@contextlib.contextmanager
+def placed_in(source: Source) -> Iterator[None]:
+    """Begin the message of a model's error with its place."""
+    try:
+        yield
+    except ModelError as error:
+        place = source.name if error.position is None else source.place(error.position)
+        raise ModelError(f"{place}: {error}") from None
 
 
 def _as_utf8(content: bytes) -> bytes:

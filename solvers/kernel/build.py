@@ -17,7 +17,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from metas.solvers.errors import MetasError
+from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
 from metas.solvers.processes import DETACHED
 
@@ -59,7 +59,7 @@ def build_in_background() -> list[bytes]:
         if objects is None:
             log.seek(0)
             reason = log.read().decode(errors="replace").strip() or "the builder was stopped"
-            raise MetasError(f"the kernel could not be built: {reason}")
+            raise SetupError(f"the kernel could not be built: {reason}")
         return objects
 
 
@@ -78,7 +78,7 @@ def _writing_cache() -> Iterator[Path]:
         directory.mkdir(parents=True, exist_ok=True)
         yield directory
     except OSError as error:
-        raise MetasError(
+        raise SetupError(
             f"cannot write the kernel cache in {directory}: {error.strerror}; "
             "set METAS_CACHE_DIR to another folder"
         ) from None
@@ -132,7 +132,7 @@ def _compile_unit(unit: str) -> bytes:
     try:
         return compiler.compile_module(unit)
     except Exception as error:  # numba's own exceptions do not survive pickling
-        raise MetasError(f"{unit} does not compile: {error}") from None
+        raise SetupError(f"{unit} does not compile: {error}") from None
 
 
 def _cache_files(directory: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from functools import cache
 
 import llvmlite
 
-from metas.solvers.errors import MetasError
+from metas.solvers.errors import SetupError
 from metas.solvers.kernel.language import run_on
 from metas.solvers.kernel.machine import Machine, processor
 
@@ -40,7 +40,7 @@ def _read(path: str) -> bytes:
 def directory_of(package: str) -> str:
     spec = importlib.util.find_spec(package)
     if spec is None or spec.origin is None:
-        raise MetasError(f"{package} is not installed; install metas again")
+        raise SetupError(f"{package} is not installed; install metas again")
     return os.path.dirname(spec.origin)
 
 

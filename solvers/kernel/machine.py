@@ -7,6 +7,7 @@ import ctypes
 import mmap
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NoReturn, get_args, get_origin
@@ -41,7 +42,9 @@ class Machine:
         self._engine.finalize_object()
         _page_out_llvm()
         self._callers: dict[KernelFunction, Callable[..., Any]] = {}
-        self._callbacks: dict[Callable[..., Any], Any] = {}
+        self._callbacks: weakref.WeakKeyDictionary[Callable[..., Any], Any] = (
+            weakref.WeakKeyDictionary()
+        )
 
     def call(self, function: KernelFunction, arguments: tuple[Any, ...]) -> Any:
         if function not in self._callers:
@@ -75,14 +78,21 @@ def _page_out_llvm() -> None:
 
 
 def _report_and_stall(error: BaseException) -> NoReturn:
-    threading.excepthook(threading.ExceptHookArgs((type(error), error, error.__traceback__, None)))
+    report = getattr(threading.current_thread(), "on_stall", None)
+    if report:
+        report(error)
+    else:
+        threading.excepthook(
+            threading.ExceptHookArgs((type(error), error, error.__traceback__, None))
+        )
     threading.Event().wait()
     raise error
 
 
 def _callback(function: Callable[..., Any], hint: Any) -> Callable[..., Any]:
-    """Machine code cannot unwind, so an exception goes to `threading.excepthook` and stays."""
-    parameters = get_args(hint)[0]
+    """Machine code cannot unwind, so an exception stalls the thread. It goes to the thread's
+    `on_stall`, if it has one, and else to `threading.excepthook`."""
+    parameters, function = get_args(hint)[0], weakref.proxy(function)  # its owner keeps it
 
     def from_kernel(*words: int) -> Any:
         try:

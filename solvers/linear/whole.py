@@ -32,6 +32,7 @@ def solve_whole(
     highs.cbMipImprovingSolution.subscribe(
         lambda event: found.put(np.array(event.data_out.mip_solution))
     )
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(variables.store.stop_requested))
 
     def run() -> None:
         highs.run()

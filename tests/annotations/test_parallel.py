@@ -12,6 +12,7 @@ from metas.annotations.parallel.subproblems import LostTask
 from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.flags import parse_flags
 from metas.fzn_backend.job import Job
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from support.larger_models import draw_larger_model
 from support.running import EFFORT, solve, solve_mixed
@@ -40,7 +41,7 @@ class FitfulPool:
 
     def job(self, variant=0):
         source = Source("model.fzn", self.text.encode())
-        return Job(source, self.flags, Host(print, print, source.word_at), variant)
+        return Job(read_flatzinc(source), self.flags, Host(print, print, source.word_at), variant)
 
     def width(self):
         return self.size
@@ -70,7 +71,7 @@ def together(text, flags, rng, pool=FitfulPool):
     found = [
         (*values, *(reals[number] for number in job.form.reals))
         for batch in coordinator.batches(job.shown)
-        for values, reals, _ in batch
+        for _, values, reals, _ in batch.singles()
     ]
     return job.solving, coordinator, found
 

@@ -5,6 +5,9 @@ import subprocess
 
 import pytest
 
+import metas
+from metas.fzn_backend.memory_use import is_short_under
+from metas.fzn_backend.output import comment_text
 from metas.solvers.checking import Checker
 from metas.solvers.errors import ModelError
 from support.running import fzn_metas, minizinc, read, run, solver_executable
@@ -43,7 +46,59 @@ def test_statistics_and_log_reach_the_user():
     printed = minizinc("var 1..5: x; solve maximize x;", "-s", "-v")
     assert {"nodes", "failures", "peakDepth", "solveTime", "initTime"} <= set(printed.statistics)
     assert printed.statistics["objective"] == 5
-    assert "objective 5 after" in printed.err
+    assert "objective 5  bound 5  gap 0.00%  solutions 1  nodes" in printed.err
+
+
+def test_progress_is_logged_while_no_solution_comes():
+    command = [solver_executable(), "-v", "-"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as child:
+        child.stdin.write(CRAWLS)
+        child.stdin.close()
+        lines = [child.stderr.readline() for _ in range(4)]
+        child.terminate()
+    assert all("objective 0  bound 1  gap 100.00%  solutions 1" in line for line in lines[1:])
+
+
+@pytest.mark.parametrize("command", ["metas", "fzn-metas"])
+def test_both_commands_give_help_and_their_version(command):
+    path = os.path.join(os.path.dirname(solver_executable()), command)
+    assert run([path, "--version"]) == (0, f"metas {metas.__version__}\n", "")
+    assert run([path, "--help"]).out.startswith(f"usage: {command}")
+    assert run([path, "--nonsense"]).code == 2
+
+
+def test_nothing_that_a_model_or_a_plug_in_says_passes_for_a_status(tmp_path):
+    (plugin := tmp_path / "loud.py").write_text(
+        "import os\nprint('==========')\nos.write(1, b'----------\\n')"
+    )
+    assert fzn_metas(FIVE + "solve satisfy;", "--plugin", plugin).out == "x = 1;\n----------\n"
+    said = comment_text("a\n==========\r----------\x0b%%%mzn-stat: nodes=1")
+    assert [line[:2] for line in said.splitlines()] == ["% "] * 4
+
+
+@pytest.mark.parametrize(
+    ("own", "available", "limit", "is_short"),
+    [
+        (500, 4000, "max", False),
+        (7000, 100, "max", True),
+        (300, 100, "max", False),
+        (990, 4000, 1000 << 20, True),
+        (500, 4000, 1000 << 20, False),
+    ],
+)
+def test_memory_is_short_before_the_system_kills_for_it(own, available, limit, is_short, tmp_path):
+    files = {
+        "proc/meminfo": f"MemTotal: {8000 << 10} kB\nMemAvailable: {available << 10} kB\nSwapFree: 0 kB\n",
+        "proc/self/status": f"RssAnon:\t{own << 10} kB\n",
+        "proc/self/cgroup": "0::/job\n",
+        "sys/fs/cgroup/job/memory.max": f"{limit}\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert is_short_under(f"{tmp_path}/") == is_short
 
 
 def test_a_seed_repeats_a_run():

@@ -79,8 +79,8 @@ def test_a_killed_worker_loses_and_repeats_no_solution(dask, tmp_path):
     with start(path, "-a", "-s", "--cluster", dask.address) as solver:
         beginning = ""
         while not all(worker.children() for worker in workers):
-            assert (line := solver.stdout.readline())
-            beginning += line
+            beginning += solver.stdout.readline()
+            assert solver.poll() is None
         orphans = workers[0].children()
         workers[0].kill()
         printed = finish(solver, beginning)

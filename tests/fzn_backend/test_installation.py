@@ -53,6 +53,31 @@ def test_install_and_uninstall(home):
     assert not Path(home["METAS_CACHE_DIR"]).exists()
 
 
+def test_the_doctor_finds_each_fault_and_its_remedy_mends_it(home, tmp_path):
+    def doctor(**changes):
+        printed = run([METAS, "doctor"], env={**home, **changes})
+        assert printed.code == ("FAULT" in printed.out)
+        return printed.out
+
+    assert (
+        "metas is not registered with MiniZinc\n       To mend it, run: metas install" in doctor()
+    )
+    assert "is missing or stale" in doctor()
+    run([METAS, "install"], env=home)
+    assert "ok     minizinc --solver metas solves a model" in doctor()
+    assert "MiniZinc is not on the PATH" in doctor(PATH=str(tmp_path))
+    assert "set METAS_CACHE_DIR" in doctor(METAS_CACHE_DIR=f"{os.devnull}/cache")
+
+    other = tmp_path / "other" / "metas.msc"
+    run([METAS, "install", "--dir", other.parent], env=home)
+    other.write_text(other.read_text().replace(solver_executable(), "/gone/fzn-metas"))
+    report = doctor(MZN_SOLVER_PATH=str(other.parent))
+    assert "is stale: its executable is /gone/fzn-metas" in report
+    assert f'metas install --dir "{other.parent}"' in report
+    kernel_in(home).write_bytes(b"rubbish")
+    assert "is damaged" in doctor()
+
+
 def test_install_into_a_chosen_folder(home, tmp_path):
     run([METAS, "install", "--dir", tmp_path / "a" / "b"], env=home)
     assert json.loads((tmp_path / "a/b/metas.msc").read_text())["executable"] == solver_executable()

@@ -78,6 +78,10 @@ def test_the_whole_grammar_however_it_is_saved(content, tmp_path):
         ("array [1..1] of int: a = [1]; int: b = a[2]; solve satisfy;", "a has no such element"),
         ("var set of int: s; solve satisfy;", "s needs a finite set"),
         ("var set of 1..9999999999: s; solve satisfy;", "too many elements"),
+        (
+            "array [1..99999] of var set of 1..99999: a; solve satisfy;",
+            "a takes the model past 67,108,864 variables",
+        ),
         ("array [1..2] of var bool: a :: output_array([1..3]); solve satisfy;", "output_array"),
         ("var bool: b = 3; solve satisfy;", "wrong type"),
         ("solve :: " + "seq_search([" * 501 + "])" * 501 + " satisfy;", "nested more than 1000"),

@@ -1,9 +1,9 @@
 // Compiles models with the WebAssembly MiniZinc of the npm package `minizinc`.
-// Reads {dist, files, models} as JSON on stdin; writes each model's {code, stdout, stderr}.
+// Reads {dist, files, models, flags} as JSON on stdin; writes each model's {code, stdout, stderr}.
 const fs = require("fs");
 const path = require("path");
 
-const { dist, files, models } = JSON.parse(fs.readFileSync(0, "utf8"));
+const { dist, files, models, flags } = JSON.parse(fs.readFileSync(0, "utf8"));
 const results = [];
 let handler;
 
@@ -12,7 +12,7 @@ function compileNext() {
     process.stdout.write(JSON.stringify(results));
     return;
   }
-  const args = "-c --solver metas.msc --output-fzn-to-stdout --no-output-ozn model.mzn".split(" ");
+  const args = "-c --solver metas.msc --output-fzn-to-stdout --no-output-ozn model.mzn".split(" ").concat(flags);
   handler({ data: { files: { ...files, "model.mzn": models[results.length] }, args } });
 }
 

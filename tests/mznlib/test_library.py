@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import metas
 from metas import mznlib
 from metas.solvers.fd.registry import BUILTINS
 from support.documents import documented_examples
@@ -90,28 +91,58 @@ def test_the_library_declares_the_native_globals():
     assert set(declared) == {name for name, _ in BUILTINS if name.startswith("metas_")}
 
 
-def compile_with_2_10(models):
+def compile_with_2_10(models, form="FZN"):
     files = {f"lib/{path.name}": path.read_text() for path in LIBRARY.glob("*.mzn")}
-    files["metas.msc"] = json.dumps(
-        {"id": "x.metas", "name": "metas", "version": "0", "mznlib": "lib", "executable": "x"}
-    )
-    request = {"dist": str(MINIZINC_2_10), "files": files, "models": models}
-    return json.loads(
+    solver = {"id": "x.metas", "name": "metas", "version": "0", "mznlib": "lib", "executable": "x"}
+    files["metas.msc"] = json.dumps({**solver, "inputType": form})
+    flags = ["--fzn-format", form.lower()]
+    request = {"dist": str(MINIZINC_2_10), "files": files, "models": models, "flags": flags}
+    results = json.loads(
         run(["node", Path(__file__).with_name("compile_with_2_10.cjs")], json.dumps(request)).out
     )
+    assert [result.get("stderr") for result in results if result["code"]] == []
+    return [result["stdout"] for result in results]
 
 
-@pytest.mark.skipif(
+needs_2_10 = pytest.mark.skipif(
     not MINIZINC_2_10.exists(), reason="needs: npm install --no-save minizinc@4.5.1"
 )
-def test_minizinc_2_10_compiles_to_the_same_solutions():
+
+
+@needs_2_10
+def test_minizinc_2_10_compiles_to_the_same_solutions_in_both_forms():
     models = [model_of(*case) for case in CASES]
     models += [example.model for example in documented_examples() if example.flags == ["-a"]]
-    for model, compiled in zip(models, compile_with_2_10(models), strict=True):
-        assert compiled["code"] == 0, compiled["stderr"]
-        found = fzn_metas(compiled["stdout"], "-a", "--check")
-        expected = minizinc(model, "-a", "--non-unique")
+    for model, text, as_json in zip(
+        models, compile_with_2_10(models), compile_with_2_10(models, "JSON"), strict=True
+    ):
+        found, expected = fzn_metas(text, "-a", "--check"), minizinc(model, "-a", "--non-unique")
         assert (len(found.solutions), found.status) == (len(expected.solutions), expected.status), (
             model,
             found.err,
         )
+        assert as_json.startswith("{")
+        assert solved(as_json, all_solutions=True) == solved(text, all_solutions=True), model
+
+
+def solved(flat, **options):
+    with metas.solve_flatzinc(flat, **options) as search:
+        return sorted(repr(sorted(solution.items())) for solution in search), search.verdict
+
+
+@needs_2_10
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.mzn")), ids=lambda path: path.stem
+)
+def test_minizinc_2_10_compiles_the_examples(path):
+    flags = [
+        word for plugin in path.parent.glob(f"{path.stem}*.py") for word in ("--plugin", plugin)
+    ]
+    expected = minizinc(path.read_text(), "-s", *flags)
+    assert expected.solutions or expected.status == "UNSATISFIABLE"
+    for form in ("FZN", "JSON"):
+        found = fzn_metas(*compile_with_2_10([path.read_text()], form), "-s", "--check", *flags)
+        assert (len(found.solutions), found.status) == (len(expected.solutions), expected.status), (
+            found.err
+        )
+        assert found.statistics.get("objective") == expected.statistics.get("objective")

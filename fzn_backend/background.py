@@ -1,0 +1,138 @@
+"""A search for a Python program. Its own thread only waits, so that Ctrl-C and deadlines work."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from metas.annotations.batches import Batch
+from metas.annotations.compiler import Host
+from metas.fzn_backend.flags import Flags
+from metas.fzn_backend.job import Job
+from metas.fzn_backend.pools.cores import Cores
+from metas.fzn_backend.reader.flatzinc import read_flatzinc
+from metas.fzn_backend.reader.source import Source, placed_in
+from metas.fzn_backend.searching import Searching, Verdict
+from metas.fzn_backend.work_thread import STACK_BYTES, describe
+from metas.solvers.errors import ModelError
+from metas.solvers.kernel.cache import load_kernel
+
+WAKE_SECONDS = 0.05  # a signal does not interrupt a wait on every system
+_loading = threading.Lock()
+
+
+class _SearchThread(threading.Thread):
+    on_stall: Callable[[BaseException], None]
+
+
+class BackgroundSearch:
+    def __init__(self, source: Source, flags: Flags, host: Host, deadline: float) -> None:
+        """Returns once the model has been accepted, or at the deadline."""
+        self._deadline = deadline
+        self._messages: queue.SimpleQueue[Batch | BaseException | None] = queue.SimpleQueue()
+        self._room = threading.Semaphore(1)  # the search runs one batch ahead
+        self._singles: Iterator[Batch] = iter(())
+        self._searching: Searching | None = None
+        self._is_closed = False
+        self._stops: list[Callable[[], object]] = []
+        self.clean_ups: list[Callable[[], object]] = [self._room.release, self._stop]
+        self.verdict = Verdict.UNKNOWN
+        self._final_statistics: dict[str, float] | None = None
+        with _loading:
+            load_kernel()
+        thread = _SearchThread(target=self._work, args=(source, flags, host), daemon=True)
+        thread.on_stall = self._messages.put
+        usual = threading.stack_size(STACK_BYTES)
+        thread.start()
+        threading.stack_size(usual)
+        try:
+            self._next_message()
+        except BaseException:
+            self.close()
+            raise
+
+    def _work(self, source: Source, flags: Flags, host: Host) -> None:
+        try:
+            with placed_in(source):
+                job = Job(read_flatzinc(source), flags, host)
+                self._form = job.form
+                self._stops.append(job.solving.stop)
+                self._searching = searching = Searching(job, lambda: self._open_pool(job))
+                self._messages.put(None)
+                if self._deadline < math.inf:
+                    self._stop_at_deadline()
+                for batch in () if self._is_closed else searching.batches():
+                    searching.count(batch)
+                    self._messages.put(batch)
+                    self._room.acquire()
+                    if self._is_closed:
+                        break
+            self._messages.put(None)
+        except RecursionError as error:
+            self._messages.put(ModelError(describe(error)))
+        except BaseException as error:  # past the deadline, it is the stop that has caused it
+            self._messages.put(error if time.monotonic() < self._deadline else None)
+
+    def _stop(self) -> None:
+        for stop in self._stops:
+            stop()
+
+    def _stop_at_deadline(self) -> None:
+        """Also if nobody is waiting for a solution just then."""
+        seconds = min(self._deadline - time.monotonic(), threading.TIMEOUT_MAX)
+        timer = threading.Timer(seconds, self._stop)
+        timer.daemon = True
+        timer.start()
+        self.clean_ups.append(timer.cancel)
+
+    def _open_pool(self, job: Job) -> Cores:
+        cores = Cores(job)
+        self._stops.append(cores.close)
+        return cores
+
+    def _next_message(self) -> Batch | None:
+        while True:
+            left = self._deadline - time.monotonic()
+            with contextlib.suppress(queue.Empty):
+                message = self._messages.get(timeout=min(max(left, 0), WAKE_SECONDS))
+                break
+            if left <= 0:
+                self.close()
+                return None
+        if isinstance(message, BaseException):
+            raise message
+        return message
+
+    def next_solution(self) -> str:
+        """As `fzn-metas` prints it. Raises StopIteration if there is none."""
+        while not self._is_closed:
+            if single := next(self._singles, None):
+                self.verdict = Verdict.SATISFIED
+                return self._form.text(single)
+            batch = self._next_message()
+            if batch is None:
+                if self._searching and not self._is_closed:
+                    self.verdict = self._searching.verdict
+                break
+            self._singles = batch.singles()
+            if time.monotonic() < self._deadline:
+                self._room.release()
+        raise StopIteration
+
+    @property
+    def gave_up(self) -> bool:
+        """On a number or a box, and not for lack of time."""
+        return bool(self._searching and self._searching.gave_up)
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        return self._final_statistics or (self._searching.statistics if self._searching else {})
+
+    def close(self) -> None:
+        self._is_closed, self._final_statistics = True, self.statistics
+        while self.clean_ups:
+            self.clean_ups.pop()()

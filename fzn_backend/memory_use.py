@@ -1,0 +1,48 @@
+"""How much memory this process has, and whether the system is about to kill it for that.
+
+Linux grants memory that it does not have, so a failed allocation is seldom the first sign.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import sys
+
+MEGABYTE = 1 << 20
+MODEST = 200  # megabytes; a process below this is not the one to blame
+RESERVE = 0.04  # of the memory, kept free so that there is time to print
+CGROUP_LIMITS = ("sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes")
+
+
+def peak_megabytes() -> float | None:
+    with contextlib.suppress(ImportError):  # Windows has no `resource`
+        import resource
+
+        unit = 1 if sys.platform == "darwin" else 1024
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / MEGABYTE
+    return None
+
+
+def is_memory_short() -> bool:
+    return (peak_megabytes() or 0) > MODEST and is_short_under("/")
+
+
+def is_short_under(root: str) -> bool:
+    """By the files of Linux; elsewhere there are none, and an allocation simply fails."""
+    sizes = _read(f"{root}proc/meminfo") + _read(f"{root}proc/self/status")
+    size = {name: 1024 * int(amount) for name, amount in re.findall(r"(\w+):\s+(\d+) kB", sizes)}
+    if not {"RssAnon", "MemAvailable", "MemTotal", "SwapFree"} <= size.keys():
+        return False
+    own, available = size["RssAnon"], size["MemAvailable"] + size["SwapFree"]
+    if available < RESERVE * size["MemTotal"] < own / 4:
+        return True
+    groups = re.findall(r"^\d+:(?:memory)?:(.*)$", _read(f"{root}proc/self/cgroup"), re.MULTILINE)
+    limits = (_read(root + path.format(g)).strip() for path in CGROUP_LIMITS for g in ["", *groups])
+    return any(own > (1 - 2 * RESERVE) * int(limit) for limit in limits if limit.isdigit())
+
+
+def _read(path: str) -> str:
+    with contextlib.suppress(OSError), open(path, errors="replace") as file:
+        return file.read()
+    return ""

@@ -1,0 +1,113 @@
+"""A job's search, alone or divided, as one stream of the solutions that are to be shown."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+from metas.annotations.batches import Batch
+from metas.annotations.division import Division
+from metas.annotations.solving import Solving
+from metas.fzn_backend.job import Job
+from metas.fzn_backend.memory_use import peak_megabytes
+
+if TYPE_CHECKING:
+    from metas.annotations.parallel.coordinator import Coordinator, Pool
+
+NO_PROOF = "the search proves nothing: a number outgrew its range, or a box was left undecided"
+
+
+class Verdict(StrEnum):
+    UNKNOWN = "unknown"  # no solution was found, and nothing proved
+    SATISFIED = "satisfied"  # there may be other, or better, solutions
+    COMPLETE = "complete"  # these were all the solutions, or the last is optimal
+    UNSATISFIABLE = "unsatisfiable"
+    UNBOUNDED = "unbounded"
+
+
+class Searching:
+    """Another thread may ask how it stands at any moment."""
+
+    def __init__(self, job: Job, open_pool: Callable[[], Pool]) -> None:
+        self._job = job
+        self._search: Solving | Coordinator = job.solving
+        if job.solving.division in (Division.SPLIT, Division.RACE):
+            from metas.annotations.parallel import coordinator
+
+            self._search = coordinator.Coordinator(job.solving, open_pool(), job.host.warn)
+        self.started = time.monotonic()
+        self._solutions, self._is_complete, self.gave_up = 0, False, False
+        self._objective: float | None = None
+
+    def batches(self) -> Iterator[Batch]:
+        """Each must be passed to `count` before the next is asked for."""
+        job, search = self._job, self._search
+        batches = search.batches(job.shown)
+        if job.flags.check:
+            batches = self._checked(batches)
+        if job.solving.may_repeat:
+            batches = _without_repeats(batches)
+        for batch in batches:
+            if job.solution_limit and self._solutions + batch.size >= job.solution_limit:
+                yield batch.first(job.solution_limit - self._solutions)
+                return
+            yield batch
+        self._is_complete = search.is_complete
+        self.gave_up = search.gave_up and not job.solving.store.stop_requested
+        if self.gave_up and not search.is_unbounded:
+            job.host.warn(NO_PROOF)
+
+    def count(self, batch: Batch) -> None:
+        """Once it has been shown."""
+        self._solutions += batch.size
+        self._objective = batch.objective
+
+    def _checked(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        from metas.solvers.checking import Checker
+
+        job = self._job
+        checker, printed = Checker(job.flatzinc.model, job.flags.tolerance), len(job.form.views)
+        for batch in batches:
+            for single in batch.singles():
+                checker.check(single.values[printed:], single.reals)
+                reals = single.reals if job.form.reals else ()
+                yield single._replace(values=single.values[:printed], reals=reals)
+
+    @property
+    def verdict(self) -> Verdict:
+        if self._search.is_unbounded:
+            return Verdict.UNBOUNDED
+        if self._is_complete:
+            return Verdict.COMPLETE if self._solutions else Verdict.UNSATISFIABLE
+        return Verdict.SATISFIED if self._solutions else Verdict.UNKNOWN
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        store = self._job.solving.store
+        statistics = {
+            "solveTime": round(time.monotonic() - self.started, 6),
+            "solutions": self._solutions,
+            "variables": len(store.domains) - 1,
+            "propagators": len(store.propagators) - 1,
+            **self._search.counts,
+            "objectiveBound": self._search.objective_bound,
+            "objective": self._objective,
+            "peakMem": peak_megabytes(),
+        }
+        return {name: value for name, value in statistics.items() if value is not None}
+
+
+def _without_repeats(batches: Iterator[Batch]) -> Iterator[Batch]:
+    seen: set[bytes] = set()
+    for batch in batches:
+        fresh = []
+        for single in batch.singles():
+            fingerprint = hashlib.blake2b(repr(single).encode(), digest_size=16).digest()
+            if fingerprint not in seen:
+                seen.add(fingerprint)
+                fresh.append(single.values)
+        if fresh:
+            yield batch._replace(size=len(fresh), values=[v for values in fresh for v in values])
