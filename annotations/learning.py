@@ -56,8 +56,8 @@ class Temperament(NamedTuple):
 
 
 PORTFOLIO = (
-    Temperament(annotation_period=8, neighbourhood_weight=0.1),
-    Temperament(annotation_period=2, neighbourhood_weight=8.0, probing_budget=0),
+    Temperament(neighbourhood_weight=0.1),
+    Temperament(annotation_period=4, neighbourhood_weight=8.0, probing_budget=0),
     Temperament(restart_unit=500, annotation_period=1, probing_budget=0),
     Temperament(restart_unit=25, annotation_period=50),
 )
@@ -136,7 +136,8 @@ class Learning:
             temperament.restart_unit,
             temperament.annotation_period,
         )
-        runs.usual_weight = runs.neighbourhood_weight = temperament.neighbourhood_weight
+        runs.usual_weight = temperament.neighbourhood_weight
+        runs.neighbourhood_weight = max(1.0, runs.usual_weight)
         self.engine.probing_budget = temperament.probing_budget * runs.is_free
 
     def begin(self, known: Sequence[int]) -> bool:

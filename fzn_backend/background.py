@@ -17,16 +17,12 @@ from metas.fzn_backend.pools.cores import Cores
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source, placed_in
 from metas.fzn_backend.searching import Searching, Verdict
-from metas.fzn_backend.work_thread import STACK_BYTES, describe
+from metas.fzn_backend.work_thread import WorkThread, describe
 from metas.solvers.errors import ModelError
 from metas.solvers.kernel.cache import load_kernel
 
 WAKE_SECONDS = 0.05  # a signal does not interrupt a wait on every system
 _loading = threading.Lock()
-
-
-class _SearchThread(threading.Thread):
-    on_stall: Callable[[BaseException], None]
 
 
 class BackgroundSearch:
@@ -44,11 +40,7 @@ class BackgroundSearch:
         self._final_statistics: dict[str, float] | None = None
         with _loading:
             load_kernel()
-        thread = _SearchThread(target=self._work, args=(source, flags, host), daemon=True)
-        thread.on_stall = self._messages.put
-        usual = threading.stack_size(STACK_BYTES)
-        thread.start()
-        threading.stack_size(usual)
+        WorkThread(lambda: self._work(source, flags, host), self._messages.put).start()
         try:
             self._next_message()
         except BaseException:

@@ -137,12 +137,13 @@ class Coordinator:
 
     def _hand_out(self) -> None:
         width, pace = self._pool.width(), self._pool.pace
-        while self._is_racing and len(self._inboxes) < width:
+        elapsed = time.monotonic() - self._started
+        while self._is_racing and elapsed > pace.shortest and len(self._inboxes) < width:
             self._waiting.append(member := Subproblem(next(self._numbers)))
             self._inboxes[member.number] = bytearray()
             self._counts["subproblems"] += 1
         is_starving = self._running + len(self._waiting) < width
-        share = (time.monotonic() - self._started) / SLICES_SO_FAR
+        share = elapsed / SLICES_SO_FAR
         is_brief = is_starving or self._is_racing
         seconds = pace.shortest if is_brief else min(max(share, pace.shortest), pace.longest)
         while self._waiting and self._running < width:

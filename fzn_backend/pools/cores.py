@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import queue
-from concurrent.futures import Future, ThreadPoolExecutor
 
 from metas.annotations.parallel.coordinator import Pace
 from metas.annotations.parallel.subproblems import Progress, Task
 from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.pools.crew import Crew, Hand
-from metas.fzn_backend.pools.process import WorkerProcess, parcel_of
+from metas.fzn_backend.work_thread import WorkThread
+from metas.solvers.errors import MetasError
 
 THREAD_PACE = Pace(patience=0.005, shortest=0.03, longest=0.2)
 PROCESS_PACE = Pace(patience=0.02, shortest=0.2, longest=0.5)
@@ -23,14 +23,17 @@ class Cores:
         self._job = job
         self.pace = PROCESS_PACE if job.solving.mixed else THREAD_PACE
         self._unused = [job.solving]
-        self._crew, self._threads = Crew(self._hire), ThreadPoolExecutor(job.flags.threads)
-        self._done: queue.SimpleQueue[Future[Progress]] = queue.SimpleQueue()
+        self._crew, self._threads = Crew(self._hire), 0
+        self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[Progress | BaseException] = queue.SimpleQueue()
 
     def _hire(self, number: int) -> Hand:
         job = self._job
         if number == 0 and self._unused:
             return Worker(self._unused.pop(), job.shown)
         if job.solving.mixed:
+            from metas.fzn_backend.pools.process import WorkerProcess, parcel_of
+
             return WorkerProcess(parcel_of(job.flatzinc.source, job.flags), number)
         return Worker(job.solving.sibling(number), job.shown)
 
@@ -38,14 +41,29 @@ class Cores:
         return self._job.flags.threads
 
     def submit(self, task: Task) -> None:
-        self._threads.submit(self._crew.advance, task).add_done_callback(self._done.put)
+        self._tasks.put(task)
+        if self._threads < self.width():
+            self._threads += 1
+            WorkThread(self._serve, self._done.put).start()
+
+    def _serve(self) -> None:
+        while task := self._tasks.get():
+            try:
+                self._done.put(self._crew.advance(task))
+            except Exception as error:
+                self._done.put(error)
+        self._tasks.put(None)  # for the next thread
 
     def has_progress(self) -> bool:
         return not self._done.empty()
 
     def next_progress(self) -> Progress:
-        return self._done.get().result()
+        progress = self._done.get()
+        if isinstance(progress, BaseException):
+            raise progress
+        return progress
 
     def close(self) -> None:
+        self._tasks.put(None)
+        self._done.put(MetasError("the search was stopped"))
         self._crew.dismiss()
-        self._threads.shutdown(wait=False)
