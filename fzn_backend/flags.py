@@ -25,31 +25,28 @@ class ExtraFlag(NamedTuple):
     default: str
 
 
+def _tolerance_flag(flag: str, description: str, default: float) -> ExtraFlag:
+    """A choice of powers of ten: the IDE writes a small `float` as MiniZinc 2.6 cannot read it."""
+    choices = ":".join(f"{10.0**-digits:.0e}" for digits in range(2, 13))
+    return ExtraFlag(flag, description, f"opt:{choices}", f"{default:.0e}")
+
+
 EXTRA_FLAGS = [
-    ExtraFlag("--learning", "Learning from failures", "opt:auto:on:off", "auto"),
+    ExtraFlag("--learning", "Learn from failures", "opt:auto:on:off", "auto"),
     ExtraFlag(
-        "--strategy", "Strategy by which solvers cooperate", "opt:heuristic:eager:lazy", "heuristic"
+        "--strategy",
+        "Strategy for solvers to cooperate by",
+        "opt:auto:heuristic:eager:lazy",
+        "auto",
     ),
-    ExtraFlag("--plugin", "Plug-in: a Python file that extends the solver", "string", ""),
-    ExtraFlag("--cluster", "Cluster: a Dask scheduler's address, or local", "string", ""),
-    ExtraFlag(
-        "--tolerance",
-        "Tolerance: relative miss of a float constraint",
-        "float",
-        str(DEFAULTS.feasibility),
-    ),
-    ExtraFlag("--gap", "Gap: relative miss of a float optimum", "float", str(DEFAULTS.gap)),
-    ExtraFlag(
-        "--precision",
-        "Precision: narrowest relative float range to split",
-        "float",
-        str(DEFAULTS.precision),
-    ),
+    ExtraFlag("--plugin", "Plug-in: path of a Python file", "string", ""),
+    ExtraFlag("--cluster", "Dask scheduler's address, or local", "string", ""),
+    _tolerance_flag("--tolerance", "Relative tolerance of float constraints", DEFAULTS.feasibility),
+    _tolerance_flag("--gap", "Relative gap of a float optimum", DEFAULTS.gap),
+    _tolerance_flag("--precision", "Relative width of an unsplit float", DEFAULTS.precision),
     ExtraFlag("--check", "Check each solution before printing it", "bool", "false"),
-    ExtraFlag("--explain-routing", "Show which solvers get which constraints", "bool", "false"),
-    ExtraFlag(
-        "--known-solution", "Known solution: stop at a nogood that excludes it", "string", ""
-    ),
+    ExtraFlag("--explain-routing", "Show which solver gets what", "bool", "false"),
+    ExtraFlag("--known-solution", "File of a solution to test nogoods on", "string", ""),
 ]
 
 

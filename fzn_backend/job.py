@@ -29,7 +29,9 @@ class Job:
             seed=flags.seed,
             keeps_constraints=flags.check or flags.is_parallel,
             tolerances=Tolerances(flags.tolerance, flags.gap, flags.precision),
-            strategy=flags.strategy,
+            strategy=flags.strategy
+            if flags.strategy != "auto" or "auto" in host.strategies
+            else None,
             explains_routing=flags.explain_routing,
             learning=flags.learning,
             is_parallel=flags.is_parallel,

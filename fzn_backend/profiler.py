@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 import socket
 import struct
 import threading
+import time
 from collections.abc import Callable, Sequence
 
 from metas.annotations.compiler import Compiler, Host
@@ -38,8 +38,9 @@ def connect_profiler(flags: Flags, flatzinc: FlatZinc, host: Host, report: Repor
             f"cannot reach the profiler on port {port}: {error.strerror or error}"
         ) from None
     profiler = Profiler(connection, flatzinc, host.warn)
-    name = os.path.basename(flatzinc.source.name)
-    info = json.dumps({"name": name, "has_restarts": True, "execution_id": execution})
+    info = json.dumps(
+        {"name": time.strftime("metas, %H:%M:%S"), "has_restarts": True, "execution_id": execution}
+    )
     profiler.send(struct.pack(">BBi", START, VERSION, PROTOCOL_VERSION) + _field(INFO, info))
     report.clean_ups.append(profiler.close)
     return host._replace(tree_listener=profiler)
@@ -61,6 +62,8 @@ class Profiler:
         if not self._connection or node.number > MAX_NODES:
             return
         if node.parent is None:
+            if self._runs and fate is Fate.PRUNED:
+                return  # no run at all, as when a loop only counts on
             if self._runs:
                 self.send(bytes([RESTART]) + _field(INFO, json.dumps({"restart_id": self._runs})))
             self._runs += 1

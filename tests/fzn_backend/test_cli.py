@@ -1,3 +1,4 @@
+import json
 import os
 import resource
 import signal
@@ -6,6 +7,7 @@ import subprocess
 import pytest
 
 import metas
+from metas.fzn_backend.flags import EXTRA_FLAGS
 from metas.fzn_backend.memory_use import is_short_under
 from metas.fzn_backend.output import comment_text
 from metas.solvers.checking import Checker
@@ -99,6 +101,16 @@ def test_memory_is_short_before_the_system_kills_for_it(own, available, limit, i
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert is_short_under(f"{tmp_path}/") == is_short
+
+
+def test_every_option_works_at_the_default_that_the_ide_shows(tmp_path):
+    """The IDE writes them to a parameter file, as JSON of their type."""
+    typed = {"bool": json.loads, "float": float, "int": int}
+    defaults = {flag: typed.get(type, str)(default) for flag, _, type, default in EXTRA_FLAGS}
+    (tmp_path / "ide.mpc").write_text(json.dumps(defaults))
+    model = "var 1..5: x; solve maximize x;"
+    chosen, plain = (minizinc(model, "-s", *flags) for flags in ([tmp_path / "ide.mpc"], []))
+    assert (chosen.solutions, chosen.statistics.keys()) == (["x = 5;"], plain.statistics.keys())
 
 
 def test_a_seed_repeats_a_run():
