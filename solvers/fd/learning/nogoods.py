@@ -46,6 +46,7 @@ class Header(Struct):
 
     length: int
     levels: int  # that its atoms spanned when it was learnt
+    resume_at: int  # where the last search for an atom to watch ended
     last_used: int  # a count of conflicts; while the arena is compacted, the new place
 
 
@@ -92,10 +93,18 @@ def _moves_on(store: Store, this: Nogoods, watch: NogoodWatch) -> bool:
     watch.blocker = atoms[0]
     if atom_is_refuted(store, atoms[0]):
         return False
-    for i in range(2, len(atoms)):
-        if not atom_holds(store, atoms[i]):
-            atoms[1], atoms[i] = atoms[i], atoms[1]
+    header = header_at(this, watch.nogood)
+    i = header.resume_at  # going round from here is optimal (Gent, 2013)
+    for _ in range(2, len(atoms)):
+        atom = atoms[i]
+        if not atom_holds(store, atom):
+            header.resume_at = i
+            if atom_is_refuted(store, atom):  # and stays so for as long as the watched one holds
+                watch.blocker = atom
+                return False
+            atoms[1], atoms[i] = atom, atoms[1]
             return True
+        i = i + 1 if i + 1 < len(atoms) else 2
     if atom_holds(store, atoms[0]):
         fail(store, noting(this, watch.nogood))
     else:
@@ -190,6 +199,7 @@ def add_nogood(store: Store, this: Nogoods, atoms: Array[Atom], levels: int) -> 
     resize(store.memory, this.arena, place + _header_words() + len(atoms))
     header = header_at(this, place)
     header.length, header.levels, header.last_used = len(atoms), levels, this.clock
+    header.resume_at = 2
     copy_into(atoms_at(this, place), atoms)
     push(store.memory, this.places, place)
     this.capacity += levels == PERMANENT
