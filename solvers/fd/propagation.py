@@ -17,7 +17,7 @@ from metas.solvers.fd.store import (
 )
 from metas.solvers.kernel.intrinsics import fence, lowest_bit, without_lowest_bit
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.memory import copy_into, copy_struct
+from metas.solvers.kernel.memory import copy_into
 
 STEPS_BETWEEN_CHORES = 1 << 10
 CRAWL = 1 << 10  # chores in one propagation; help is sought then, and each time they double
@@ -33,9 +33,8 @@ def propagate(store: Store) -> bool:
         if store.log and store.log.visited < len(store.log.entries):
             store.log.nogoods.propagate(store, store.log.nogoods)
         elif delivered < len(store.events):
-            copy_struct(Event, store.event, store.events[delivered])  # the vector may move
+            _deliver(store, _take_event(store, delivered))
             delivered += 1
-            _deliver(store, store.event)
         else:
             delivered = store.events.length = 0
             if not store.busy_priorities:
@@ -48,6 +47,17 @@ def propagate(store: Store) -> bool:
             delivered = 0
     _abandon(store)
     return False
+
+
+@inline
+def _take_event(store: Store, place: int) -> Event:
+    """A copy, as the vector may move. One wide load would stall on the words just written."""
+    event, source = store.event, store.events[place]
+    event.trigger = source.trigger
+    event.old = source.old
+    event.new = source.new
+    event.cause = source.cause
+    return event
 
 
 @inline

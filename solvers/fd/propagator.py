@@ -112,7 +112,7 @@ def schedule(store: Store, this: Propagator) -> None:
 @inline
 def wake(store: Store, this: Propagator, event: Event) -> None:
     """`schedule`, unless the event is the work of a run that reached its own fixpoint."""
-    if not (this.at_fixpoint and event.cause >> CAUSE_SHIFT == this.cause >> CAUSE_SHIFT):
+    if not (event.cause >> CAUSE_SHIFT == this.cause >> CAUSE_SHIFT and this.at_fixpoint):
         schedule(store, this)
 
 
