@@ -21,7 +21,7 @@ from metas.solvers.kernel.memory import Heap, new, push
 from metas.solvers.views import Var
 
 if TYPE_CHECKING:  # these import NumPy, which an integer model does without
-    from metas.annotations.tracing import TreeListener
+    from metas.annotations.tree import TreeListener
     from metas.meta.cooperation import Cooperation
     from metas.meta.strategies import Strategy
     from metas.solvers.protocol import Solver
@@ -56,6 +56,7 @@ class Host(NamedTuple):
     strategies: Mapping[str, type[Strategy]] = {}
     solvers: Sequence[Callable[[], Solver]] = ()
     tree_listener: TreeListener | None = None
+    note_compiler: Callable[[Compiler], None] = lambda compiler: None  # before any propagation
 
 
 class Compiler:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from enum import Enum
 
 from metas.annotations.compiler import Compiler
-from metas.annotations.plan import Plan, Wishes, combinators_in
+from metas.annotations.parts import combinators_in
+from metas.annotations.plan import Plan
 from metas.annotations.terms import SolveItem
+from metas.annotations.wishes import Wishes
 from metas.solvers.model import SATISFY
 
 # Whatever is searched first, these reach the same leaves.

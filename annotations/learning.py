@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from metas.annotations.assumptions import Assumptions
 from metas.annotations.compiler import Compiler, Host
+from metas.annotations.default_search import DEFAULT_GROUPS, default_search
 from metas.annotations.engine import FINISHED
 from metas.annotations.expressions import Expression
 from metas.annotations.learning_engine import (
@@ -18,19 +19,12 @@ from metas.annotations.learning_engine import (
     start_run,
 )
 from metas.annotations.neighbourhoods import Neighbourhoods, add_pool
-from metas.annotations.plan import (
-    DEFAULT_GROUPS,
-    RUN,
-    AnnotationParts,
-    Wishes,
-    annotation_parts,
-    cutoff_of,
-    default_search,
-    is_programmed,
-)
+from metas.annotations.parts import AnnotationParts, annotation_parts, is_programmed
+from metas.annotations.plan import RUN, cutoff_of
 from metas.annotations.protocol import Combinator, ignore_init, send_start
 from metas.annotations.runs import Runs
 from metas.annotations.terms import SolveItem, term
+from metas.annotations.wishes import Wishes
 from metas.solvers.errors import MetasError
 from metas.solvers.fd.learning.learner import new_learner
 from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value, can_log, go_back

@@ -8,8 +8,9 @@ import numpy as np
 
 from metas.annotations.compiler import Compiler, Host
 from metas.annotations.configurations import Configurations
-from metas.annotations.plan import Wishes, is_programmed, is_steered, strategy_of
+from metas.annotations.parts import is_programmed, is_steered, strategy_of
 from metas.annotations.terms import SolveItem, Term, Text, term
+from metas.annotations.wishes import Wishes
 from metas.meta.cooperation import Cooperation, Setting
 from metas.solvers.fd.domains import lb
 from metas.solvers.interval.reals import number_at, ordinal_of

@@ -2,117 +2,29 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from metas.annotations.compiler import BUILDERS, Compiler, Host, builds, refusal
+from metas.annotations.compiler import Compiler, refusal
+from metas.annotations.default_search import default_search
 from metas.annotations.formulas import negation
-from metas.annotations.protocol import Combinator
-from metas.annotations.terms import Argument, FloatVar, IntVar, SetVar, SolveItem, Term, Text, term
-from metas.solvers.fd.call import Call
-from metas.solvers.fd.domains import is_fixed
-from metas.solvers.fd.store import Store
-from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import new, new_array, push, to_list
-from metas.solvers.model import DEFINED, INTRODUCED, SATISFY
-from metas.solvers.tolerances import Tolerances
-from metas.solvers.views import Var, variable_of, view_of
-
-RESTARTS = ("restart_constant", "restart_linear", "restart_geometric", "restart_luby")
-SILENT = (
-    "metas_strategy",
-    "restart_none",
-    "mzn_path",
-    "mzn_expression_name",
-    "mzn_constraint_name",
-)
+from metas.annotations.parts import annotation_parts, is_programmed, strategy_of, subterms_of
+from metas.annotations.terms import Argument, FloatVar, IntVar, SetVar, SolveItem, Term, term
+from metas.annotations.wishes import Wishes
+from metas.solvers.kernel.language import Array
+from metas.solvers.kernel.memory import to_list
+from metas.solvers.model import SATISFY
+from metas.solvers.views import Var, variable_of
 
 FIRST_CUTOFF, CUTOFF_GROWTH = 200, 1.3  # failures of the default search between restarts
 NEIGHBOURHOOD_NODES, NEIGHBOURHOODS_PER_FULL_RUN = 250, 10
 RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
-DEFAULT_GROUPS = 2  # the default search labels the model's own variables, then the rest
 PRUNE = term("metas_prune")
-
-
-class Wishes(NamedTuple):
-    enumerates: bool  # more than one solution of a satisfaction problem
-    is_free: bool  # the annotations may be set aside
-    seed: int
-    keeps_constraints: bool = False  # in the model, once they are posted
-    tolerances: Tolerances = Tolerances()
-    strategy: str | None = None  # unless the model names one
-    explains_routing: bool = False
-    learning: str = "auto"
-    is_parallel: bool = False
-    variant: int = 0  # of several searches
 
 
 class Plan(NamedTuple):
     search: Term
     may_repeat: bool  # by accident: a solution that a combinator repeats is meant
     restarts: bool
-
-
-class Labelling(Struct):
-    """Deals the open variables of the store into groups, each to the first that asks for it."""
-
-    store: Store
-    is_dealt: Array[int]
-    dealt: Vector[Var]
-
-
-@inline
-def _deal(labelling: Labelling, x: Var) -> None:
-    if not labelling.is_dealt[variable_of(x)] and not is_fixed(labelling.store, x):
-        labelling.is_dealt[variable_of(x)] = True
-        push(labelling.store.memory, labelling.dealt, x)
-
-
-@kernel
-def _deal_views(labelling: Labelling, views: Array[Var]) -> int:
-    for x in views:
-        _deal(labelling, x)
-    return len(labelling.dealt)
-
-
-@kernel
-def _deal_decisions(labelling: Labelling, call: Call) -> int:
-    for number in range(len(call.views)):
-        if not call.model.variables[number].flags & (INTRODUCED | DEFINED):
-            _deal(labelling, call.views[number])
-    return len(labelling.dealt)
-
-
-@kernel
-def _deal_rest(labelling: Labelling) -> int:
-    for number in range(len(labelling.is_dealt)):
-        _deal(labelling, view_of(number))
-    return len(labelling.dealt)
-
-
-def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
-    """The default search. If it enumerates, it finds each assignment of `printed` once."""
-    labelling = new(compiler.memory, Labelling)
-    labelling.store = compiler.store
-    labelling.is_dealt = new_array(compiler.memory, int, len(compiler.store.domains))
-    ends = [
-        0,
-        _deal_views(labelling, printed if enumerates else printed[:0]),
-        _deal_decisions(labelling, compiler.call),
-        _deal_rest(labelling),
-    ]
-    groups: list[Any] = [labelling.dealt[start:end] for start, end in itertools.pairwise(ends)]
-    first, *rest = (
-        term("int_search", xs, term("metas_conflicts"), term("metas_guided")) for xs in groups
-    )
-    unprinted = term("metas_and", [*rest])
-    return term("metas_and", [first, term("metas_commit", unprinted)]) if enumerates else unprinted
-
-
-@builds("metas_complete")
-def _build_completion(compiler: Compiler) -> Combinator:
-    return compiler.compile(term("metas_dfs", compiler.completion))
 
 
 def _limited(statistic: str, cutoff: Argument, search: Argument) -> Term:
@@ -154,29 +66,6 @@ def _with_neighbourhoods(relaxation: Term, search: Term) -> Term:
     return term("metas_ifthenelse", is_full, search, near)
 
 
-def _parts_of(argument: Argument) -> Iterator[Argument]:
-    waiting = [argument]
-    while waiting:
-        yield (part := waiting.pop())
-        if isinstance(part, Term | list):
-            waiting += part.arguments if isinstance(part, Term) else part
-
-
-def _names_in(argument: Argument) -> Iterator[str]:
-    return (part.name for part in _parts_of(argument) if isinstance(part, Term))
-
-
-def combinators_in(solve: SolveItem, host: Host) -> list[str]:
-    """Those beyond the standard annotations."""
-    searches = [a for a in solve.annotations if isinstance(a, Term) and a.name not in SILENT]
-    names = _names_in([*searches])
-    return [name for name in names if name.startswith("metas_") or name in host.builders]
-
-
-def is_programmed(solve: SolveItem, host: Host) -> bool:
-    return bool(combinators_in(solve, host))
-
-
 def _without_float_search(argument: Argument) -> Argument:
     if isinstance(argument, list):
         return [*map(_without_float_search, argument)]
@@ -186,40 +75,13 @@ def _without_float_search(argument: Argument) -> Argument:
     return Term("seq_search", parts, argument.position)  # type: ignore[arg-type]
 
 
-def is_steered(solve: SolveItem, host: Host) -> bool:
-    """Whether the annotations can change the answer: an optimum is the same however it is found."""
-    if solve.goal != SATISFY:
-        return is_programmed(solve, host)
-    return any(name not in SILENT for name in _names_in(solve.annotations))
-
-
-class AnnotationParts(NamedTuple):
-    hints: list[Term]
-    given: list[Term]
-    searches: list[Term]  # those of the given that metas knows
-    restart: Term | None
-    relaxation: Term | None
-
-
-def annotation_parts(annotations: list[Argument], host: Host) -> AnnotationParts:
-    terms = [a for a in annotations if isinstance(a, Term) and a.name not in SILENT]
-    restart = next((t for t in terms if t.name in RESTARTS), None)
-    relaxation = next((t for t in terms if t.name == "relax_and_reconstruct"), None)
-    hints = [t for t in terms if t.name in ("warm_start", "warm_start_array")]
-    given = [
-        t for t in terms if t not in hints and t.name not in (*RESTARTS, "relax_and_reconstruct")
-    ]
-    searches = [t for t in given if t.name in BUILDERS or t.name in host.builders]
-    return AnnotationParts(hints, given, searches, restart, relaxation)
-
-
 def _has_unprinted(compiler: Compiler, searches: list[Argument], printed: Array[Var]) -> bool:
     shown = {*map(variable_of, to_list(printed))}
     return any(
         variable_of(compiler.view(part)) not in shown
         if isinstance(part, IntVar)
         else isinstance(part, FloatVar | SetVar)
-        for part in _parts_of(searches)
+        for part in subterms_of(searches)
     )
 
 
@@ -257,9 +119,3 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     runs = [search, completion] if searches or hints else [search]
     run = term("metas_portfolio", [_limited("failures", cutoff, each) for each in runs])
     return Plan(_restarting(compiler, run), may_repeat=False, restarts=True)
-
-
-def strategy_of(solve: SolveItem, wishes: Wishes) -> Term | None:
-    given = (a for a in solve.annotations if isinstance(a, Term) and a.name == "metas_strategy")
-    asked = term("metas_strategy", Text(wishes.strategy), []) if wishes.strategy else None
-    return next(given, asked)

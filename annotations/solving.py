@@ -1,181 +1,86 @@
-"""One run of the search on a model: set it up, then draw its solutions."""
+"""One search of a model: draws its solutions, and says what they prove."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
-from metas.annotations import combinators  # noqa: F401  (fills the registry)
 from metas.annotations.batches import Batch, Shown
-from metas.annotations.choices import shuffle_weights
-from metas.annotations.compiler import Compiler, Host
-from metas.annotations.division import Division, divide
-from metas.annotations.driver import Driver
-from metas.annotations.engine import FINISHED, SOLUTION, exit_top
-from metas.annotations.helper import Helper
-from metas.annotations.learning import ON, Learning, is_free, may_learn
-from metas.annotations.plan import Wishes, is_programmed, plan_search, strategy_of
-from metas.annotations.protocol import Combinator
+from metas.annotations.compiler import Host
+from metas.annotations.engine import FINISHED, SOLUTION
+from metas.annotations.posted_search import PostedSearch, Request
 from metas.annotations.shadows import LEAK, holds_shadow, withdraw_shadows
-from metas.annotations.terms import FloatVar, IntVar, SolveItem, argument_of
-from metas.meta.detection import is_mixed
+from metas.annotations.terms import FloatVar, IntVar, SolveItem
+from metas.annotations.wishes import Wishes
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.aliases import adopt_new_bounds, has_wide_domain
-from metas.solvers.fd.call import Call, constant, translated
-from metas.solvers.fd.cliques import post_cliques
+from metas.solvers.fd.aliases import adopt_new_bounds
 from metas.solvers.fd.domains import lb, read_values
-from metas.solvers.fd.learning.exchange import Exchange
-from metas.solvers.fd.posting import post_model
-from metas.solvers.fd.propagation import propagate
-from metas.solvers.fd.sealing import seal
-from metas.solvers.interval.reals import number_at, ordinal_of
-from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
-from metas.solvers.kernel.intrinsics import END, wrapping_add
-from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import Heap, discard, new, new_array, to_list
+from metas.solvers.interval.reals import number_at
+from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.kernel.language import Array
+from metas.solvers.kernel.memory import Heap, new_array, to_list
 from metas.solvers.model import MAXIMIZE, SATISFY, Model
-from metas.solvers.views import Var, negated
-
-if TYPE_CHECKING:
-    from metas.annotations.mixed import MixedRun
-    from metas.annotations.tracing import Tracer
+from metas.solvers.views import Var
 
 BATCH_WORDS = 1 << 14
 
 
-@kernel
-def _translate(call: Call, views: Array[Var]) -> None:
-    for i in range(len(views)):
-        views[i] = translated(call, views[i])
-
-
-def _tracer_for(compiler: Compiler) -> Tracer | None:
-    if compiler.host.tree_listener is None:
-        return None
-    from metas.annotations.tracing import Tracer
-
-    return Tracer(compiler, compiler.host.tree_listener)
-
-
 class Solving:
-    """`printed` and `printed_reals` are the model's variables that tell solutions apart."""
-
     def __init__(self, heap: Heap, model: Model, solve: SolveItem, host: Host) -> None:
         self._heap, self._model, self._solve, self._host = heap, model, solve, host
-        self._batch: tuple[Array[Var], Array[int]] | None = None
-        self._helper: Helper | None = None
-        self.mixed: MixedRun | None = None
-        self.is_optimising, self.direction = (
-            solve.goal != SATISFY,
-            -1 if solve.goal == MAXIMIZE else 1,
-        )
-        self._is_stopped = self.has_ended = self.is_unbounded = False
+        self.is_optimising = solve.goal != SATISFY
+        self.direction = -1 if solve.goal == MAXIMIZE else 1
 
     def prepare(
         self, wishes: Wishes, printed: Sequence[Var], printed_reals: Sequence[int] = ()
     ) -> None:
-        self._wishes, self._printed, self._printed_reals = wishes, printed, printed_reals
-        self._shadows = withdraw_shadows(self._heap, self._model)
-        self._refuse_leaks()
+        """`printed` and `printed_reals` are the model's variables that tell solutions apart."""
+        heap, model, solve = self._heap, self._model, self._solve
+        shadows = withdraw_shadows(heap, model)
+        if solve.objective and holds_shadow(model, solve.objective):
+            raise ModelError(LEAK.format(what="the objective"), solve.position)
+        if shadows and shadows.keys() & {*map(IntVar, printed), *map(FloatVar, printed_reals)}:
+            raise ModelError(LEAK.format(what="an output variable"), solve.position)
+        self._request = Request(
+            heap, model, solve, self._host, shadows, wishes, printed, printed_reals
+        )
         self._post()
         # Propagators are chosen by the bounds at the time of posting, and unbounded ones are slow.
-        if not (self.store.failed or self.store.gave_up or self.mixed) and adopt_new_bounds(
-            self._call
-        ):
+        is_settled = self.store.failed or self.store.gave_up or self.mixed
+        if not is_settled and adopt_new_bounds(self._posted.call):
             self._post()
 
-    def _refuse_leaks(self) -> None:
-        objective, shadows = self._solve.objective, self._shadows
-        if objective and holds_shadow(self._model, objective):
-            raise ModelError(LEAK.format(what="the objective"), self._solve.position)
-        if shadows and not shadows.keys().isdisjoint(
-            [*map(IntVar, self._printed), *map(FloatVar, self._printed_reals)]
-        ):
-            raise ModelError(LEAK.format(what="an output variable"), self._solve.position)
-
     def _post(self, may_go_whole: bool = True) -> None:
-        heap, model, wishes = self._heap.part(), self._model, self._wishes
-        self._store_heap, strategy = heap, strategy_of(self._solve, wishes)
-        if strategy or wishes.explains_routing or self._host.solvers or is_mixed(model):
-            from metas.annotations.mixed import MixedRun
+        self._posted = posted = PostedSearch(self._request, may_go_whole)
+        self.store, self.search, self.driver = posted.store, posted.search, posted.driver
+        self.mixed, self.division, self.may_repeat = (
+            posted.mixed,
+            posted.division,
+            posted.may_repeat,
+        )
+        self.has_ended = self.is_unbounded = False
+        self._batch: tuple[Array[Var], Array[int]] | None = None
+        self._reader: Callable[[], list[int]] | None = None
 
-            self.mixed = MixedRun(heap, model, self._solve, self._host, wishes, may_go_whole)
-        learns = not self.mixed and may_learn(self._solve, self._host, wishes)
-        is_eager = learns and (wishes.learning == ON or is_free(self._solve, self._host, wishes))
-        self._call = call = self.mixed.call if self.mixed else post_model(heap, model, is_eager)
-        if not is_programmed(self._solve, self._host):  # whose statistics must not change
-            scratch = Heap()
-            post_cliques(call.store, scratch.memory)
-        discard(heap.memory, call.store.differences)
-        compiler = Compiler(heap, call, self._shadows, self._host)
-        self.store, self.search = store, search = call.store, compiler.search
-        store.stop_requested = self._is_stopped
-        search.random_state = wrapping_add(wishes.seed, wishes.variant)
-        if self.mixed:
-            self.mixed.join(compiler, strategy)
-        elif has_wide_domain(model):
-            self._helper = Helper(compiler)
-        elif not wishes.keeps_constraints:
-            model.constraints.length = 0
-            Heap.free(model.constraint_memory)
-        self._aim(compiler)
-
-        printed = self.views(self._printed)
-        plan = plan_search(compiler, self._solve, printed, wishes)
-        is_whole = self.mixed and self.mixed.goes_whole
-        self.division = Division.WHOLE if is_whole else divide(compiler, self._solve, plan, wishes)
-        search.keeps_path = self.division is Division.SPLIT
-        # Should learning give way, the plain search finds its solutions again.
-        self.may_repeat = plan.may_repeat or (learns and self.wants_more and not self.is_optimising)
-        search.top = compiler.compile(plan.search)
-        self._tracer = tracer = _tracer_for(compiler)
-        if tracer:
-            search.top = tracer.around(search.top)
-        search.top.parent = new(heap.memory, Combinator)
-        search.top.parent.exit = exit_top
-        self._learning = Learning(compiler, self._solve, printed, wishes) if learns else None
-        if self._learning and self.division is Division.RACE:
-            self._learning.engine.exchange = new(heap.memory, Exchange)
-        if self._learning and tracer:
-            tracer.follow(self._learning.engine)
-        self.driver = Driver(compiler, self._learning)
-        seal(store)
-        search.incumbent = new_array(heap.memory, int, len(store.bounds))
-        if self.division is Division.RACE and wishes.variant:
-            shuffle_weights(search)
-        propagate(store)
-        search.objective_bound = lb(store, search.objective)
-        if self._helper:
-            self._helper.note_root()
-        if self.mixed:
-            self.mixed.start(to_list(printed), self._printed_reals)
-
-    def _aim(self, compiler: Compiler) -> None:
-        search, objective = compiler.search, self._solve.objective
-        search.objective_limit = INFINITY if objective else END
-        if objective:
-            goal = argument_of(self._model, objective)
-            self._has_real_objective = isinstance(goal, FloatVar | float)
-            if isinstance(goal, float):
-                x = constant(self._call, ordinal_of(goal))
-            else:
-                x = compiler.real_view(goal) if isinstance(goal, FloatVar) else compiler.view(goal)
-            search.objective = x if self.direction > 0 else negated(x)
+    def sibling(self, variant: int) -> Solving:
+        """Another search with the same variables, on the same model."""
+        other, request = copy.copy(self), self._request
+        other._request = request._replace(wishes=request.wishes._replace(variant=variant))
+        other._post()
+        return other
 
     def views(self, model_views: Sequence[Var]) -> Array[Var]:
-        views = self._store_heap.ints(model_views)
-        _translate(self._call, views)
-        return views
+        return self._posted.views(model_views)
 
     def reader(self, model_views: Sequence[Var]) -> Callable[[], list[int]]:
         """A function that gives their values in the current solution."""
-        for_call: dict[Call, tuple[Array[Var], Array[int]]] = {}
+        arrays: dict[PostedSearch, tuple[Array[Var], Array[int]]] = {}
 
         def read() -> list[int]:
-            if self._call not in for_call:  # the model may have been posted anew
-                for_call[self._call] = self.views(model_views), self._store_heap.ints(model_views)
-            read_values(self.store, *for_call[self._call])
-            return to_list(for_call[self._call][1])
+            if (posted := self._posted) not in arrays:  # the model may have been posted anew
+                arrays[posted] = posted.views(model_views), posted.heap.ints(model_views)
+            read_values(self.store, *arrays[posted])
+            return to_list(arrays[posted][1])
 
         return read
 
@@ -187,20 +92,12 @@ class Solving:
 
     def stop(self) -> None:
         """From any thread."""
-        self._is_stopped = self.store.stop_requested = True
-
-    def sibling(self, variant: int) -> Solving:
-        """Another search with the same variables, on the same model."""
-        other = Solving(self._heap, self._model, self._solve, self._host)
-        other._wishes, other._shadows = self._wishes._replace(variant=variant), self._shadows
-        other._printed, other._printed_reals = self._printed, self._printed_reals
-        other._post()
-        return other
+        self.store.stop_requested = True
 
     @property
     def wants_more(self) -> bool:
         """Than the first solution."""
-        return self.is_optimising or self._wishes.enumerates
+        return self.is_optimising or self._request.wishes.enumerates
 
     @property
     def objective_value(self) -> float | None:
@@ -208,7 +105,7 @@ class Solving:
         if not self.is_optimising:
             return None
         value = self.direction * lb(self.store, self.search.objective)
-        return number_at(value) if self._has_real_objective else value
+        return number_at(value) if self._posted.has_real_objective else value
 
     @property
     def objective_bound(self) -> float | None:
@@ -218,7 +115,9 @@ class Solving:
         return self.as_objective_bound(bound)
 
     def as_objective_bound(self, bound: int) -> float | None:
-        is_known = self.is_optimising and not self._has_real_objective and not is_infinite(bound)
+        is_known = (
+            self.is_optimising and not self._posted.has_real_objective and not is_infinite(bound)
+        )
         return self.direction * bound if is_known else None
 
     @property
@@ -232,7 +131,8 @@ class Solving:
 
     @property
     def counts(self) -> dict[str, int]:
-        search, learner = self.search, self._learning and self._learning.engine.learner
+        search, learning = self.search, self._posted.learning
+        learner = learning and learning.engine.learner
         return {
             "propagations": self.store.propagations,
             "nodes": search.nodes,
@@ -244,12 +144,13 @@ class Solving:
         }
 
     def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[Batch]:
-        """The solutions until the search ends or pauses. If they `may_wait`, many come at once."""
-        is_plain = not (self.mixed or shown.has_reals or self._learning)
+        """The solutions until the search ends or pauses. If they `may_wait`, many come at once.
+        Every call must ask for the same to be `shown`."""
+        is_plain = not (self.mixed or shown.has_reals or self._posted.learning)
         if may_wait and is_plain and self.wants_more and not self.is_optimising:
             yield from self._collect(shown.views)
             return
-        read_ints = self.reader(shown.views)
+        self._reader = read_ints = self._reader or self.reader(shown.views)
         for _ in self.solutions():
             reals = self.real_values() if shown.has_reals else ()
             yield Batch(1, read_ints(), reals, self.objective_value)
@@ -257,7 +158,7 @@ class Solving:
     def _collect(self, model_views: Sequence[Var]) -> Iterator[Batch]:
         width, outcome = len(model_views), SOLUTION
         if self._batch is None:
-            room = new_array(self._store_heap.memory, int, max(BATCH_WORDS, width))
+            room = new_array(self._posted.heap.memory, int, max(BATCH_WORDS, width))
             self._batch = self.views(model_views), room
         views, room = self._batch
         while outcome == SOLUTION:
@@ -279,10 +180,10 @@ class Solving:
         with self.driver.clock():
             while (outcome := self.driver.next_solution()) == SOLUTION:
                 yield
-                judge = self.mixed or self._helper
+                judge = self.mixed or self._posted.helper
                 if judge and judge.note_solution():
                     self.is_unbounded = True
                     return
-        if self._tracer:
-            self._tracer.end()
+        if self._posted.tracer:
+            self._posted.tracer.end()
         self.has_ended = outcome == FINISHED

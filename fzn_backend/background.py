@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from metas.annotations.batches import Batch
-from metas.annotations.compiler import Host
+from metas.annotations.compiler import Compiler, Host
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.pools.cores import Cores
@@ -33,8 +33,9 @@ class BackgroundSearch:
         self._room = threading.Semaphore(1)  # the search runs one batch ahead
         self._singles: Iterator[Batch] = iter(())
         self._searching: Searching | None = None
-        self._is_closed = False
-        self._stops: list[Callable[[], object]] = []
+        self._is_stopped = self._is_closed = False
+        self._compilers: list[Compiler] = []
+        self._cores: Cores | None = None
         self.clean_ups: list[Callable[[], object]] = [self._room.release, self._stop]
         self.verdict = Verdict.UNKNOWN
         self._final_statistics: dict[str, float] | None = None
@@ -50,9 +51,8 @@ class BackgroundSearch:
     def _work(self, source: Source, flags: Flags, host: Host) -> None:
         try:
             with placed_in(source):
-                job = Job(read_flatzinc(source), flags, host)
+                job = Job(read_flatzinc(source), flags, host._replace(note_compiler=self._watch))
                 self._form = job.form
-                self._stops.append(job.solving.stop)
                 self._searching = searching = Searching(job, lambda: self._open_pool(job))
                 self._messages.put(None)
                 if self._deadline < math.inf:
@@ -69,9 +69,17 @@ class BackgroundSearch:
         except BaseException as error:  # past the deadline, it is the stop that has caused it
             self._messages.put(error if time.monotonic() < self._deadline else None)
 
+    def _watch(self, compiler: Compiler) -> None:
+        self._compilers.append(compiler)
+        if self._is_stopped:
+            compiler.store.stop_requested = True
+
     def _stop(self) -> None:
-        for stop in self._stops:
-            stop()
+        self._is_stopped = True
+        for compiler in self._compilers:
+            compiler.store.stop_requested = True
+        if self._cores:
+            self._cores.close()
 
     def _stop_at_deadline(self) -> None:
         """Also if nobody is waiting for a solution just then."""
@@ -82,9 +90,8 @@ class BackgroundSearch:
         self.clean_ups.append(timer.cancel)
 
     def _open_pool(self, job: Job) -> Cores:
-        cores = Cores(job)
-        self._stops.append(cores.close)
-        return cores
+        self._cores = Cores(job)
+        return self._cores
 
     def _next_message(self) -> Batch | None:
         while True:

@@ -157,7 +157,9 @@ def parse_flags(arguments: Sequence[str] | None = None, exits: bool = True) -> F
     """At a mistake it `exits` with the usage, or else raises."""
     kind = argparse.ArgumentParser if exits else _RaisingParser
     parser = kind(prog="fzn-metas", description="Solve a FlatZinc model.", allow_abbrev=False)
-    described = {extra.flag: {"help": extra.description} for extra in EXTRA_FLAGS}
+    described: dict[str, dict[str, Any]] = {
+        extra.flag: {"help": extra.description} for extra in EXTRA_FLAGS
+    }
     for name, settings in _ARGUMENTS.items():
         parser.add_argument(name, **(settings | described.get(name, {})))
     flags = parser.parse_args(arguments, Flags())

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from metas.annotations.batches import Shown
 from metas.annotations.compiler import Host
-from metas.annotations.plan import Wishes
 from metas.annotations.solving import Solving
+from metas.annotations.wishes import Wishes
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import FlatZinc

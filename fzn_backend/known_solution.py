@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from metas.annotations.compiler import Host
-from metas.annotations.plan import Wishes
 from metas.annotations.solving import Solving
+from metas.annotations.wishes import Wishes
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.printed import values_in

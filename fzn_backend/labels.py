@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from metas.annotations.compiler import Compiler
 from metas.annotations.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL
-from metas.annotations.tracing import Condition
+from metas.annotations.tree import Condition
 from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.fzn_backend.reader.items import Output
 from metas.solvers.fd.call import translated

@@ -21,3 +21,22 @@ def test_no_combinator_knows_another():
     for module, text in sources().items():
         if module.startswith("metas.annotations.combinators."):
             assert not [name for name in imports_of(text) if "combinators" in name], module
+
+
+def test_the_kernel_and_the_solvers_know_only_what_lies_below_them():
+    allowed = {
+        "kernel": {"kernel"},
+        "fd": {"kernel", "fd"},
+        "linear": {"kernel", "linear"},
+        "functions": {"functions"},
+        "interval": {
+            "kernel",
+            "fd",
+            "linear",
+            "interval",
+        },  # it shares fd's store, and polishes by LP
+    }
+    for module, text in sources().items():
+        if module.startswith("metas.solvers.") and (folder := module.split(".")[2]) in allowed:
+            used = {name.split(".")[1] for name in imports_of(text) if "." in name}
+            assert used & allowed.keys() <= allowed[folder], module

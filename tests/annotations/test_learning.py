@@ -7,8 +7,8 @@ import pytest
 
 from metas.annotations import learning
 from metas.annotations.compiler import Host
-from metas.annotations.plan import Wishes
 from metas.annotations.solving import Solving
+from metas.annotations.wishes import Wishes
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.fd.learning.learner import new_learner
 from support.harness import draw_model, through_views

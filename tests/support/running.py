@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from metas.annotations.compiler import Host
-from metas.annotations.plan import Wishes
 from metas.annotations.solving import Solving
+from metas.annotations.wishes import Wishes
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
