@@ -33,11 +33,8 @@ class Helper:
 
     @cached_property
     def _assistant(self) -> Assistant:
-        import numpy as np
-
         from metas.meta.assistance import Assistant
 
-        np.seterr(all="ignore")
         return Assistant(self._compiler.call, self._compiler.host.name_at)
 
     def note_root(self) -> None:

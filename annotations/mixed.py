@@ -21,8 +21,6 @@ from metas.solvers.views import Var, variable_of
 
 DEFAULT_STRATEGY = term("metas_strategy", Text("heuristic"), [])
 
-np.seterr(all="ignore")  # infinite bounds are everywhere, and every result is checked
-
 
 class MixedRun:
     def __init__(
@@ -34,6 +32,7 @@ class MixedRun:
         wishes: Wishes,
         may_go_whole: bool,
     ) -> None:
+        self.enter_thread()
         self._solve, self._host, self._wishes = solve, host, wishes
         self.cooperation = cooperation = Cooperation(heap, model, host.solvers, host.name_at)
         self.call = cooperation.call
@@ -46,6 +45,11 @@ class MixedRun:
         if wishes.explains_routing and may_go_whole:
             whole = ["The model is linear, so HiGHS takes it whole."] * self.goes_whole
             host.comment("\n".join([*cooperation.routing.explanation(), *whole]))
+
+    @staticmethod
+    def enter_thread() -> None:
+        """Infinite bounds are everywhere, and every result is checked."""
+        np.seterr(all="ignore")
 
     def join(self, compiler: Compiler, strategy: Term | None) -> None:
         """Before the search is compiled."""

@@ -170,6 +170,8 @@ class Solving:
 
     def solutions(self) -> Iterator[None]:
         """At each step the store holds a solution. After a pause, another call goes on."""
+        if self.mixed:
+            self.mixed.enter_thread()
         if self.mixed and self.mixed.goes_whole and not self.store.failed:
             if (yield from self.mixed.solve_whole()):
                 self.has_ended = True

@@ -66,6 +66,7 @@ class Assistant:
         for found in bounds or ():
             self._variables.narrow(found)
 
+    @np.errstate(all="ignore")
     def _bounds_in(self, low: Floats, high: Floats, probed: Sequence[int]) -> list[Bounds] | None:
         solver = LinearSolver(self._variables, None, None, (low, high))
         wanted = set(probed)
@@ -77,6 +78,7 @@ class Assistant:
             None if CONTRADICTION in projected else [p for p in projected if isinstance(p, Bounds)]
         )
 
+    @np.errstate(all="ignore")
     def is_unbounded(self, objective: Var) -> bool:
         return is_unbounded(
             self._variables, self._rows, self._pinned, self._root, objective_of(objective)

@@ -1,11 +1,25 @@
+import itertools
+import random
 import re
+import sys
+import types
 
 import pytest
 
+import metas
 from metas.annotations.choices import COSTS, SPLITS
+from metas.annotations.compiler import BUILDERS
+from metas.annotations.parts import RESTARTS
 from metas.fzn_backend.flags import EXTRA_FLAGS, STANDARD_FLAGS
-from support.documents import documented_examples
-from support.running import ROOT, minizinc, run
+from metas.meta.splitting import SIGNATURES
+from metas.solvers.evaluator import RELATIONS
+from metas.solvers.fd.domains import values
+from metas.solvers.fd.registry import BUILTINS
+from metas.solvers.kernel.language import Interpreter
+from support.documents import blocks_of, documented_examples
+from support.harness import check
+from support.instances import draw_instance
+from support.running import ROOT, minizinc, run, solve
 
 
 @pytest.mark.parametrize(
@@ -16,17 +30,89 @@ def test_a_documented_example_prints_what_is_shown(example, monkeypatch):
     assert minizinc(example.model, *example.flags) == (0, example.output, "")
 
 
-def test_the_python_examples_run():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)
-    assert blocks
-    for block in blocks:
-        exec(block, {})
+@pytest.mark.parametrize(
+    "block", blocks_of("python.md", "python"), ids=lambda block: block.split("\n")[-2][:40]
+)
+def test_a_python_example_runs(block):
+    exec(block, {})
 
 
-def test_flags_and_choices_are_documented():
-    page = (ROOT / "docs" / "flatzinc.md").read_text()
-    names = [*STANDARD_FLAGS, *(flag for flag, *_ in EXTRA_FLAGS), *COSTS, *SPLITS]
-    assert [name for name in names if f"`{name}" not in page] == ["metas_guided"]
+def test_the_worked_propagator_passes_the_harness(monkeypatch):
+    module = types.ModuleType("apart")
+    monkeypatch.setitem(sys.modules, "apart", module)
+    monkeypatch.setitem(RELATIONS, "metas_apart", None)
+    module.RELATIONS, rng = RELATIONS, random.Random(0)
+    try:
+        exec("\n".join(blocks_of("architecture.md", "python")), vars(module))
+        with Interpreter():
+            for turn in range(200):
+                instance = draw_instance(
+                    rng, BUILTINS["metas_apart", 3], "", repeats=False, is_extreme=turn % 4 == 3
+                )
+                check(instance, rng, lambda store, x: {*values(store, x)})
+                if turn % 4 == 0:
+                    assert sorted(solve(instance.text(), learning="on").solutions) == sorted(
+                        instance.solutions()
+                    )
+    finally:
+        BUILTINS.pop(("metas_apart", 3), None)
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def test_flags_and_the_api_are_documented():
+    flags = [*STANDARD_FLAGS, *(extra.flag for extra in EXTRA_FLAGS)]
+    assert sorted({*re.findall(r"`(-[-\w]+)", page("flags.md"))}) == sorted(
+        [*flags, "--help", "--version"]
+    )
+    api = page("python.md") + page("plugins.md")
+    assert [
+        name
+        for name in [*metas.__all__, *metas.Options.__annotations__]
+        if not re.search(rf"`@?(metas\.)?{name}\b", api)
+    ] == []
+
+
+def test_the_documented_constraints_are_those_of_the_registry():
+    documented = set()
+    for start, choices, end, is_reifiable in re.findall(
+        r"`(\w*)(?:\{([\w,]+)\})?(\w*)`(†?)", page("constraints.md")
+    ):
+        for choice, form in itertools.product(
+            choices.split(","), ["", "_reif", "_imp"] if is_reifiable else [""]
+        ):
+            documented.add(start + choice + end + form)
+    annotations = {*BUILDERS, *COSTS, *SPLITS, *RESTARTS}
+    kinds = ("int", "bool", "set_", "float", "array_", "metas_")
+    constraints = {name for name in documented - annotations if name.startswith(kinds)}
+    assert constraints == {*SIGNATURES, *(name for name, _ in BUILTINS)}
+    assert {name for name in annotations - documented if not name.startswith("metas_")} == set()
+
+
+def test_every_combinator_of_the_library_is_documented():
+    functions = re.findall(
+        r"^function (?:ann|var \w+): (?!metas_)(\w+)",
+        (ROOT / "mznlib" / "metas.mzn").read_text(),
+        re.M,
+    )
+    pages = page("combinators.md") + page("strategies.md")
+    assert len(functions) > 50
+    assert [name for name in functions if not re.search(rf"\b{name}\(", pages)] == []
+
+
+def test_links_lead_somewhere():
+    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for file, anchor in re.findall(
+            r"\]\((?!http)([^)#\s]*\.[a-z]+)?(?:#([-\w]+))?\)", path.read_text()
+        ):
+            target = path.parent / file if file else path
+            assert target.exists(), (path, file)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+            assert anchor in [
+                re.sub(r"[^-\w]", "", h.lower().replace(" ", "-")) for h in headings
+            ], (path, anchor)
 
 
 def example(name, *flags):

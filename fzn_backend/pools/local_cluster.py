@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
-from subprocess import DEVNULL
+from subprocess import DEVNULL, PIPE
 
 import dask.config
 import distributed
@@ -16,8 +18,9 @@ from metas.solvers.errors import MetasError
 from metas.solvers.processes import DETACHED
 
 LOOPBACK = "127.0.0.1"
-ORPHAN_SECONDS = 10  # that a worker waits for a scheduler that was killed
 POLL_SECONDS = 0.05
+
+_running: list[distributed.LocalCluster] = []  # one that is collected closes
 
 
 def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> str:
@@ -37,19 +40,32 @@ def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> st
     cluster = distributed.LocalCluster(
         n_workers=0, host=LOOPBACK, dashboard_address=f"{LOOPBACK}:0"
     )
-    command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+    command = [sys.executable, "-P", "-m", __name__, cluster.scheduler_address]
     command += ["--no-nanny", "--no-dashboard", "--nthreads=1", f"--host={LOOPBACK}"]
-    command += [f"--death-timeout={ORPHAN_SECONDS}", f"--local-directory={folder.name}"]
+    command += [f"--local-directory={folder.name}"]
     for _ in range(count):
         workers.append(
-            subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL, **DETACHED)
+            subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, **DETACHED)
         )
     while len(cluster.scheduler.workers) < count:
         if any(worker.poll() is not None for worker in workers):
-            raise MetasError(f"a local worker did not start; try {' '.join(command)}")
+            raise MetasError(f"a local worker did not start; `dask worker` may say why")
         time.sleep(POLL_SECONDS)
     _running.append(cluster)
     return str(cluster.scheduler_address)
 
 
-_running: list[distributed.LocalCluster] = []  # one that is collected closes
+def _work_until_orphaned() -> None:
+    """`dask worker`, which ends with the pipe from its parent, however that was ended."""
+    from distributed.cli.dask_worker import main
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+    main()
+
+
+if __name__ == "__main__":
+    _work_until_orphaned()

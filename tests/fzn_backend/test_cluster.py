@@ -1,6 +1,7 @@
 """A real scheduler and real workers, on loopback."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -10,7 +11,9 @@ import sys
 import distributed
 import psutil
 import pytest
+from dask import config as configuration
 
+from support.documents import blocks_of
 from support.parallel import WEIGHTS, flat, is_gone, start, wait_until
 from support.running import ROOT, Printed, fzn_metas, minizinc, run, solver_executable
 
@@ -24,7 +27,11 @@ class Dask:
         self.scheduler = self._start(
             "scheduler", "--port=0", "--dashboard-address=127.0.0.1:0", f"--scheduler-file={file}"
         )
-        self.client = distributed.Client(scheduler_file=str(file), timeout=100)
+        try:
+            self.client = distributed.Client(scheduler_file=str(file), timeout=100)
+        except BaseException:
+            self.scheduler.kill()
+            raise
         self.address = self.client.scheduler.address
 
     def _start(self, *arguments):
@@ -43,6 +50,17 @@ class Dask:
         )
         return self.processes[-1]
 
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        with contextlib.suppress(Exception):
+            self.client.close(timeout=1)
+        for process in self.processes:
+            if process.poll() is None:
+                process.kill()
+            process.wait()
+
     def add_workers(self, count, *options):
         before = len(self.client.nthreads())
         workers = [
@@ -58,14 +76,8 @@ class Dask:
 
 @pytest.fixture
 def dask(tmp_path):
-    cluster = Dask(tmp_path)
-    yield cluster
-    with contextlib.suppress(Exception):
-        cluster.client.close(timeout=1)
-    for process in cluster.processes:
-        if process.poll() is None:
-            process.kill()
-        process.wait()
+    with Dask(tmp_path) as cluster:
+        yield cluster
 
 
 def finish(solver, beginning=""):
@@ -166,11 +178,69 @@ def test_an_unreachable_scheduler_is_named():
     assert f"cannot reach the scheduler at {address}" in printed.err
 
 
-def test_a_local_cluster_ends_with_the_run(tmp_path):
+def test_the_documented_tls_settings_admit_only_those_who_have_them(tmp_path, monkeypatch):
+    request = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=metas -keyout key.pem -out ca.pem"
+    )
+    subprocess.run(request.split(), cwd=tmp_path, check=True, capture_output=True)
+    (tmp_path / "cluster.pem").write_text(
+        (tmp_path / "key.pem").read_text() + (tmp_path / "ca.pem").read_text()
+    )
+    (tmp_path / "distributed.yaml").write_text(*blocks_of("parallel.md", "yaml"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path))
+    with (
+        configuration.set(
+            configuration.merge(configuration.config, configuration.collect([str(tmp_path)]))
+        ),
+        Dask(tmp_path) as dask,
+    ):
+        dask.add_workers(1)
+        assert dask.address.startswith("tls://")
+        assert fzn_metas(TRIVIAL, "--cluster", dask.address).solutions == ["x = 1;"]
+        monkeypatch.delenv("DASK_CONFIG")
+        assert "cannot reach the scheduler" in fzn_metas(TRIVIAL, "--cluster", dask.address).err
+
+
+def test_the_slurm_example_runs_on_a_mock_of_its_commands(tmp_path):
+    mocks = {
+        "sbatch": 'if [ -e job ]; then echo 0; else cp "$1" job; setsid bash job >/dev/null 2>&1 & echo $!; fi',
+        "scancel": 'if [ "$1" != 0 ]; then kill -9 -- "-$1"; fi; true',
+    }
+    for name, script in mocks.items():
+        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "model.mzn").write_text("var 1..9: x; solve maximize x;")
+    on_loopback = {
+        "scheduler-options": {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+        "worker-extra-args": ["--host=127.0.0.1", "--no-dashboard"],
+    }
+    (tmp_path / "jobqueue.json").write_text(json.dumps({"jobqueue": {"slurm": on_loopback}}))
+    environment = {
+        **os.environ,
+        "PATH": f"{tmp_path}:{os.environ['PATH']}",
+        "DASK_CONFIG": str(tmp_path),
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", *blocks_of("parallel.md", "python")],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout) == (0, "x = 9;\n----------\n==========\n"), done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_local_cluster_ends_with_the_run(number, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
     with start(flat(tmp_path, "golomb", "marks=14"), "-v", "-p", 2, "--cluster", "local") as solver:
         next(line for line in solver.stderr if "objective" in line)
         family = solver.children(recursive=True)
-        solver.send_signal(signal.SIGTERM)
+        solver.send_signal(number)
         printed = finish(solver)
+    if number == signal.SIGKILL:
+        wait_until(lambda: all(map(is_gone, family)))
+        return
     assert (printed.code, len(printed.solutions), len(family) >= 3) == (0, 1, True)
     assert all(map(is_gone, family))
