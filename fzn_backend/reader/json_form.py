@@ -35,7 +35,7 @@ class JsonSource(Source):
             raise self._refusal("it is nested too deeply") from None
         except KeyError as error:
             raise self._refusal(f"{error} is missing") from None
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise self._refusal(str(error)) from None
         except (TypeError, AttributeError, IndexError):
             raise self._refusal("it does not have the form that JSON FlatZinc gives it") from None

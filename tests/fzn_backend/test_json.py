@@ -56,6 +56,7 @@ def test_a_json_model_is_solved(encoding, tmp_path):
         ('"type": "bool"', '"kind": "bool"', "variables['b']: 'type' is missing"),
         ('"none", "sets"]', '"nil"]', "output[4]: nil is not declared"),
         ("3.5]", "NaN]", "constraints[4]: nan is not a finite number"),
+        ("3.0]", "9" * 400 + "]", "variables['f']: int too large"),
         ("[5, 6]", "[5, 99999999999]", "variables['x']: a set with gaps has more than"),
         ('"rhs": "x"', '"rhs" "x"', ":1:93: this is not JSON"),
         ("[3, ", "[" * 50000, "nested too deeply"),

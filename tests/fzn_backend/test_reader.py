@@ -106,11 +106,18 @@ def mutations(rng, count):
             at = rng.randrange(len(changed))
             changed[at : at + rng.randint(0, 2)] = rng.choices(extras, k=rng.randint(0, 2))
         yield " ".join(changed)
+        characters = [*EVERYTHING]
+        for _ in range(rng.randint(1, 2)):
+            at, length = rng.randrange(len(characters)), rng.choice([0, 0, 1, 1, 2, 2, 9, 9999])
+            characters[max(at, 1) : at + length] = rng.choices(
+                ['"', "/*", "*/", "% c\n", *"%.-+:eox09_\\\r\t\f\v\0é"], k=rng.randint(0, 2)
+            )
+        yield "".join(characters)
 
 
 def test_the_scanner_accepts_what_the_grammar_does(mode):
     verdicts = set()
-    for text in mutations(random.Random(mode), EFFORT * (1500 if mode == "compiled" else 150)):
+    for text in mutations(random.Random(mode), EFFORT * (1000 if mode == "compiled" else 100)):
         try:
             grammar().parse(text)
             is_grammatical = True
