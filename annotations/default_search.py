@@ -56,11 +56,21 @@ def _deal_rest(labelling: Labelling) -> int:
     return len(labelling.dealt)
 
 
-def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
-    """The default search. If it enumerates, it finds each assignment of `printed` once."""
+def _new_labelling(compiler: Compiler) -> Labelling:
     labelling = new(compiler.memory, Labelling)
     labelling.store = compiler.store
     labelling.is_dealt = new_array(compiler.memory, int, len(compiler.store.domains))
+    return labelling
+
+
+def has_unprinted_decisions(compiler: Compiler, printed: Array[Var]) -> bool:
+    labelling = _new_labelling(compiler)
+    return _deal_views(labelling, printed) < _deal_decisions(labelling, compiler.call)
+
+
+def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
+    """The default search. If it enumerates, it finds each assignment of `printed` once."""
+    labelling = _new_labelling(compiler)
     ends = [
         0,
         _deal_views(labelling, printed if enumerates else printed[:0]),

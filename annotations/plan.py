@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from metas.annotations.compiler import Compiler, refusal
-from metas.annotations.default_search import default_search
+from metas.annotations.default_search import default_search, has_unprinted_decisions
 from metas.annotations.formulas import negation
 from metas.annotations.parts import annotation_parts, is_programmed, strategy_of, subterms_of
 from metas.annotations.terms import Argument, FloatVar, IntVar, SetVar, SolveItem, Term, term
@@ -75,7 +75,9 @@ def _without_float_search(argument: Argument) -> Argument:
     return Term("seq_search", parts, argument.position)  # type: ignore[arg-type]
 
 
-def _has_unprinted(compiler: Compiler, searches: list[Argument], printed: Array[Var]) -> bool:
+def _branches_on_unprinted(
+    compiler: Compiler, searches: list[Argument], printed: Array[Var]
+) -> bool:
     shown = {*map(variable_of, to_list(printed))}
     return any(
         variable_of(compiler.view(part)) not in shown
@@ -83,6 +85,12 @@ def _has_unprinted(compiler: Compiler, searches: list[Argument], printed: Array[
         else isinstance(part, FloatVar | SetVar)
         for part in subterms_of(searches)
     )
+
+
+def _printed_first(compiler: Compiler, printed: Any) -> list[Term]:
+    """The workers of a mixed search can only share out the values of printed integers."""
+    labelling = term("int_search", printed, term("first_fail"), term("metas_guided"))
+    return [labelling] * has_unprinted_decisions(compiler, printed)
 
 
 def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes) -> Plan:
@@ -97,15 +105,14 @@ def plan_search(compiler: Compiler, solve: SolveItem, printed: Array[Var], wishe
     if not compiler.cooperation:
         compiler.completion = default_search(compiler, printed, enumerates)
     elif enumerates and wishes.is_parallel and not (is_exact or strategy_of(solve, wishes)):
-        # Workers can only share out the values of printed integers, so these come first.
-        given = [*given, term("int_search", printed, term("first_fail"), term("metas_guided"))]  # type: ignore[arg-type]
+        given = [*given, *_printed_first(compiler, printed)]
     completion = compiler.completion
     search = term("metas_and", [*hints, *given, completion])
 
     may_repeat = (
         enumerates
         and not is_exact
-        and (bool(restart) or _has_unprinted(compiler, [*hints, *searches], printed))
+        and (bool(restart) or _branches_on_unprinted(compiler, [*hints, *searches], printed))
     )
     if restart or (relaxation and solve.goal != SATISFY):
         cutoff = cutoff_of(restart)

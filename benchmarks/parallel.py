@@ -4,6 +4,7 @@ import argparse
 import heapq
 import itertools
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
@@ -34,8 +35,8 @@ def seconds_of(rounds: int, *commands: list[str | Path]) -> list[float]:
 
 
 def speed_ups(options: argparse.Namespace, folder: Path) -> None:
-    print(f"| Instance | Seconds | `-p 2` | Two Dask workers | {options.peer}: seconds | `-p 2` |")
-    print("|---|--:|--:|--:|--:|--:|")
+    print(f"| Instance | Seconds | `-p 2` | Two Dask workers | Two runs | Peer | `-p 2` |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for model, data, flags, has_peer in INSTANCES:
         if options.only and model not in options.only:
             continue
@@ -43,8 +44,12 @@ def speed_ups(options: argparse.Namespace, folder: Path) -> None:
         for solver in ["metas", *[options.peer] * (has_peer and bool(options.peer))]:
             flat = flatten(solver, [MODELS / f"{model}.mzn", "-D", data], folder / f"{solver}.fzn")
             commands.append([executable_of(solver), *flags, flat])
-        pairs = ([*command[:1], "-p", n, *command[1:]] for command in commands for n in "12")
-        one, two, *peer = seconds_of(options.rounds, *pairs)
+        pairs = [[*command[:1], "-p", n, *command[1:]] for command in commands for n in "12"]
+        one, two = seconds_of(options.rounds, *pairs[:2])
+        peer = seconds_of(1, *pairs[2:])
+        with ThreadPoolExecutor() as pool:  # what this machine's second core is worth
+            twins = [*pool.map(lambda command: seconds_of(1, command)[0], [commands[0]] * 2)]
+        ceiling = sum(one / seconds for seconds in twins)
         # Only now, since even an idle cluster takes a seventh of a core.
         with distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
@@ -54,7 +59,7 @@ def speed_ups(options: argparse.Namespace, folder: Path) -> None:
             )
         theirs = f"{peer[0]:.1f} | {peer[0] / peer[1]:.2f}" if peer else " | "
         print(
-            f"| {model} {data} | {one:.1f} | {one / two:.2f} | {one / dask:.2f} | {theirs} |",
+            f"| {model} {data} | {one:.1f} | {one / two:.2f} | {one / dask:.2f} | {ceiling:.2f} | {theirs} |",
             flush=True,
         )
 
@@ -68,7 +73,14 @@ class SimulatedCluster:
         self._ending: list[tuple[float, int, Progress]] = []
         self._order = itertools.count()
         self.now = 0.0
-        self.pace = Pace(*(seconds / stretch for seconds in pace_for(workers)))
+
+    @property
+    def pace(self) -> Pace:
+        usual = pace_for(self._workers)
+        longest = min(max(usual.share * self.now, usual.shortest), usual.longest)
+        seconds = usual.patience, usual.shortest, longest
+        patience, shortest, longest = (each / self._stretch for each in seconds)
+        return Pace(patience, shortest, longest, share=1e9)  # the coordinator's clock is not ours
 
     def width(self) -> int:
         return self._workers

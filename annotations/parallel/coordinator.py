@@ -13,7 +13,6 @@ from metas.annotations.division import Division
 from metas.annotations.parallel.subproblems import Incumbent, LostTask, Progress, Subproblem, Task
 from metas.annotations.solving import Solving
 
-SLICES_SO_FAR = 20  # a slice takes this small a share of the time so far, within the pool's range
 MAX_INBOX_BYTES = 1 << 18
 MAX_BATCHES = 1000  # that wait to be printed; beyond these, the workers do
 
@@ -24,6 +23,7 @@ class Pace(NamedTuple):
     patience: float
     shortest: float
     longest: float
+    share: float  # of the time so far, that a slice takes within this range
 
 
 class Pool(Protocol):
@@ -143,9 +143,12 @@ class Coordinator:
             self._inboxes[member.number] = bytearray()
             self._counts["subproblems"] += 1
         is_starving = self._running + len(self._waiting) < width
-        share = elapsed / SLICES_SO_FAR
         is_brief = is_starving or self._is_racing
-        seconds = pace.shortest if is_brief else min(max(share, pace.shortest), pace.longest)
+        seconds = (
+            pace.shortest
+            if is_brief
+            else min(max(pace.share * elapsed, pace.shortest), pace.longest)
+        )
         while self._waiting and self._running < width:
             subproblem = self._waiting.popleft()
             inbox = self._inboxes.get(subproblem.number, bytearray())

@@ -37,7 +37,7 @@ ASK_VERSION = pkgutil.resolve_name, "metas:__version__"  # which any Python unde
 CONNECTION_SECONDS, PARTING_SECONDS = 4, 0.5
 CENSUS_SECONDS = 1.0  # between two counts of the workers
 RETRIES = 2  # of a task whose process ends; Dask has its own count for a worker that does
-PACE = Pace(patience=0.05, shortest=0.25, longest=1.0)
+PACE = Pace(patience=0.05, shortest=0.25, longest=2.0, share=0.3)
 TASKS_PER_SECOND = 100  # a coordinator keeps up with these, so many workers get longer slices
 
 

@@ -12,8 +12,8 @@ from metas.fzn_backend.pools.crew import Crew, Hand
 from metas.fzn_backend.work_thread import WorkThread
 from metas.solvers.errors import MetasError
 
-THREAD_PACE = Pace(patience=0.005, shortest=0.03, longest=0.2)
-PROCESS_PACE = Pace(patience=0.02, shortest=0.2, longest=0.5)
+THREAD_PACE = Pace(patience=0.005, shortest=0.03, longest=0.2, share=0.05)
+PROCESS_PACE = Pace(patience=0.02, shortest=0.2, longest=0.5, share=0.1)
 
 
 class Cores:

@@ -32,7 +32,7 @@ class FitfulWorker(Worker):
 
 
 class FitfulPool:
-    pace = Pace(patience=60, shortest=0, longest=0)
+    pace = Pace(patience=60, shortest=0, longest=0, share=0)
 
     def __init__(self, text, flags, rng):
         self.text, self.flags, self.rng = text, parse_flags([*flags, "-p", "2", "-"]), rng
