@@ -23,7 +23,7 @@ class Pace(NamedTuple):
     patience: float
     shortest: float
     longest: float
-    share: float  # of the time so far, that a slice takes within this range
+    share: float  # of the time since the last better solution, that a slice takes in this range
 
 
 class Pool(Protocol):
@@ -54,6 +54,7 @@ class Coordinator:
         self._best: float | None = None
         self._bound = solving.search.objective_bound
         self._is_exhaustive, self._started = True, time.monotonic()
+        self._improved = self._started
         self._counts: Counter[str] = Counter(dict.fromkeys(solving.counts, 0) | {"subproblems": 1})
         self.is_complete = self.is_unbounded = self.gave_up = False
 
@@ -103,7 +104,7 @@ class Coordinator:
         self.is_unbounded |= progress.is_unbounded
         self._bound = max(self._bound, progress.objective_bound)
         if progress.incumbent.limit < self._incumbent.limit:
-            self._incumbent = progress.incumbent
+            self._incumbent, self._improved = progress.incumbent, time.monotonic()
         peak = max(self._counts["peakDepth"], progress.counts["peakDepth"])
         self._counts.update(progress.counts)
         self._counts["peakDepth"] = peak
@@ -143,12 +144,9 @@ class Coordinator:
             self._inboxes[member.number] = bytearray()
             self._counts["subproblems"] += 1
         is_starving = self._running + len(self._waiting) < width
+        share = pace.share * (time.monotonic() - self._improved)
         is_brief = is_starving or self._is_racing
-        seconds = (
-            pace.shortest
-            if is_brief
-            else min(max(pace.share * elapsed, pace.shortest), pace.longest)
-        )
+        seconds = pace.shortest if is_brief else min(max(share, pace.shortest), pace.longest)
         while self._waiting and self._running < width:
             subproblem = self._waiting.popleft()
             inbox = self._inboxes.get(subproblem.number, bytearray())
