@@ -22,7 +22,7 @@ from metas.fzn_backend.reader.source import Source
 from metas.solvers.kernel.cache import load_kernel
 
 INSTANCES = [  # model, data, flags, and whether the peer can run it
-    ("costas", "n=12", ["-a"], True),
+    ("costas", "n=13", ["-a"], True),
     ("steel_mill", "orders=15", [], True),
     ("golomb", "marks=11", [], True),
     ("weights", "top=11", ["-a"], False),
