@@ -111,12 +111,12 @@ def simulate(folder: Path) -> None:
         job = Job(read_flatzinc(source), flags, Host(print, print, source.word_at))
         cluster = SimulatedCluster(Worker(job.solving, job.shown), workers, stretch)
         coordinator = Coordinator(job.solving, cluster, print)
-        assert not [*coordinator.batches(job.shown)] and coordinator.is_complete
+        assert [*coordinator.batches(job.shown)] and coordinator.is_complete
         return cluster.now
 
     alone = seconds(1, 1)
     print("| One worker's seconds | Speed-up on 64 | On 1,000 |\n|--:|--:|--:|")
-    for stretch in (1, 30, 1000):
+    for stretch in (10, 100):
         gains = (f"{alone * stretch / seconds(workers, stretch):.0f}" for workers in (64, 1000))
         print(f"| {alone * stretch:,.0f} | {' | '.join(gains)} |", flush=True)
 

@@ -36,12 +36,14 @@ class Worker:
         guidance.adopt(task.incumbent, task.nogoods)
 
         ended, self._solutions_before = threading.Event(), solving.search.solutions
+        self._news = threading.Event()  # of a better solution, or of the end
         clock = threading.Thread(target=self._keep_time, args=(task, ended), daemon=True)
         clock.start()
         try:
             self._left = self._search(task.subproblem)
         finally:
             ended.set()
+            self._news.set()
             clock.join()
 
         search, has_improved = solving.search, solving.is_optimising and bool(self._found)
@@ -75,6 +77,8 @@ class Worker:
             for batch in solving.batches(self._shown, may_wait=True):
                 self._found.append(batch)
                 self._guidance.note_solution()
+                if solving.is_optimising:
+                    self._news.set()
                 if not solving.wants_more:
                     return subproblem
             if solving.has_ended or solving.is_unbounded:
@@ -94,18 +98,17 @@ class Worker:
         return END
 
     def _keep_time(self, task: Task, ended: threading.Event) -> None:
-        solving, due = self._solving, time.monotonic() + task.seconds
-        while not ended.wait(task.patience):
-            now = time.monotonic()
-            has_found = solving.search.solutions > self._solutions_before
-            if has_found and solving.is_optimising:
-                due = min(due, now)
-            if now >= due:
-                solving.search.pause_at = 0
-            if has_found and now > due + GRACE:
+        solving = self._solving
+        if self._news.wait(task.seconds):
+            ended.wait(task.patience)
+        overdue = time.monotonic() + GRACE
+        while not ended.is_set():
+            solving.search.pause_at = 0
+            if solving.search.solutions > self._solutions_before and time.monotonic() > overdue:
                 solving.stop()
                 self._gave_up = solving.gave_up  # what the stop spoils will be searched again
                 return
+            ended.wait(task.patience)
 
     def _new_counts(self) -> dict[str, int]:
         before, self._reported = self._reported, self._solving.counts

@@ -23,6 +23,9 @@ class FitfulWorker(Worker):
         super().__init__(job.solving, job.shown)
         self.solving, self.rng = job.solving, rng
 
+    def _keep_time(self, task, ended):
+        """Slices end by their nodes alone, so that a test repeats."""
+
     def _node_limit(self):
         if self.rng.random() < 0.03 and self.solving.division is Division.SPLIT:
             self.solving.store.steps_to_chores = self.rng.randint(0, 30)
