@@ -13,6 +13,7 @@ from metas.annotations.division import Division
 from metas.annotations.parallel.subproblems import Incumbent, LostTask, Progress, Subproblem, Task
 from metas.annotations.solving import Solving
 
+MAX_PIECES = 3  # cut off at one time; deeper branches are likely to be too small for a task
 MAX_INBOX_BYTES = 1 << 18
 MAX_BATCHES = 1000  # that wait to be printed; beyond these, the workers do
 
@@ -129,7 +130,7 @@ class Coordinator:
         left = progress.remainder
         if left is None:
             return
-        wanted = 2 * self._pool.width() - 1 - self._running - 1
+        wanted = min(2 * (self._pool.width() - 1) - self._running, len(self._waiting) + MAX_PIECES)
         while len(self._waiting) < wanted and any(step.is_open for step in left.path):
             left, piece = left.split(next(self._numbers))
             self._waiting.append(piece)
