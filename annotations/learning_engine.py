@@ -164,9 +164,9 @@ def _next_decision(this: LearningSearch) -> Atom:
     atom, this.second_half = this.second_half, NO_DECISION
     if atom != NO_DECISION and _is_undecided(store, atom):
         return atom
-    if runs.is_probe_due:
-        runs.is_probe_due = False
-        target = max(ub(store, search.objective) - runs.probe, lb(store, search.objective))
+    if runs.due_probe:
+        probe, runs.due_probe = runs.due_probe, 0
+        target = max(ub(store, search.objective) - probe, lb(store, search.objective))
         if target < ub(store, search.objective):
             return bound_atom(negated(search.objective), -target)
     atom = _in_neighbourhood(this) if runs.mode == IN_NEIGHBOURHOOD else NO_DECISION

@@ -17,8 +17,10 @@ NEIGHBOURHOOD_OVERHEAD = 5  # what setting one up costs, in conflicts
 MAX_LOST_KEPT = 2  # past this, a neighbourhood counts as exhausted
 # Neighbourhoods lose weight with each other run, and gain it with each solution that they find.
 WEIGHT_DECAY, WEIGHT_REWARD, WEIGHT_RANGE = 0.98, 1.5, 4
+ATOM_VALUE_BITS = MAX_ATOM_VALUE.bit_length()
 EASY_CONFLICTS = 50  # a solution that took fewer doubles the probe
 PROBE_RETREAT = 4  # a run without a solution divides it by this
+CRAWL = 4  # after so many solutions in a row from neighbourhoods, these probe too
 MAX_NODES = 1e15
 
 
@@ -41,8 +43,9 @@ class Runs(Struct):
     neighbourhood_weight: float  # conflicts in neighbourhoods, for each one outside
     neighbourhood_credit: int  # conflicts that they may still spend
     lost_kept: int  # how often a conflict has undone what the neighbourhood keeps
-    probe: int  # how far below the limit the objective is first tried
-    is_probe_due: bool
+    streak: int  # neighbourhoods in a row that held a better solution
+    probe: int  # how far below the limit a full run first tries the objective
+    due_probe: int  # that of this run, until it is made
 
 
 @kernel
@@ -68,12 +71,13 @@ def _plan_free_run(this: Runs, conflicts: int) -> None:
         )
     if this.neighbourhood_credit > 0 and len(this.neighbourhoods.pools):
         this.mode, this.conflict_limit = IN_NEIGHBOURHOOD, conflicts + NEIGHBOURHOOD_CONFLICTS
+        this.due_probe = (1 << min(this.streak, ATOM_VALUE_BITS)) >> CRAWL
         return
     this.count += 1
     period = this.annotation_period
     this.mode = BY_ACTIVITY if this.count % period else BY_ANNOTATION
     this.conflict_limit = conflicts + this.restart_unit * luby_term(1 + this.count // period)
-    this.is_probe_due = this.probe > 0
+    this.due_probe = this.probe
 
 
 @kernel
@@ -95,6 +99,7 @@ def reward_run(this: Runs, conflicts: int) -> None:
         greatest = this.usual_weight * WEIGHT_RANGE
         this.neighbourhood_weight = min(greatest, WEIGHT_REWARD * this.neighbourhood_weight)
         this.neighbourhood_credit += NEIGHBOURHOOD_CONFLICTS
+        this.streak += 1
     elif this.is_free:
         if conflicts - this.first_conflict < EASY_CONFLICTS:
             this.probe = min(2 * this.probe + 1, MAX_ATOM_VALUE)
@@ -113,4 +118,5 @@ def end_vain_run(this: Runs) -> None:
         adapt(this.neighbourhoods, this.lost_kept > MAX_LOST_KEPT)
     else:
         this.probe //= PROBE_RETREAT
+    this.streak = 0
     this.search.restarts += 1

@@ -109,6 +109,15 @@ def test_a_crawl_at_the_root_is_finished_by_plain_search():
     assert (printed.code, printed.solutions, printed.status) == (0, ["x = 0;"], "COMPLETE")
 
 
+def test_free_search_does_not_creep_from_one_neighbourhood_to_the_next():
+    """Each neighbourhood holds a solution that is better by one."""
+    model = """array[1..20] of var 0..100000: x;
+        solve :: int_search(x, input_order, indomain_min) maximize sum(x);"""
+    printed = minizinc(model, "-f", "-s")
+    assert (printed.status, printed.statistics["objective"]) == ("COMPLETE", 2_000_000)
+    assert printed.statistics["solutions"] < 100
+
+
 # Thirty idle choices come before a core that is unsatisfiable.
 THRASHES = """
     array[1..30] of var 0..1: idle; array[1..4] of var 1..9: x;
