@@ -16,7 +16,7 @@ from metas.annotations.parallel.subproblems import Progress, Task
 from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.flags import parse_flags
 from metas.fzn_backend.job import Job
-from metas.fzn_backend.pools.cluster import TASKS_PER_SECOND, pace_for
+from metas.fzn_backend.pools.cluster import PACE, TASKS_PER_SECOND
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from metas.solvers.kernel.cache import load_kernel
@@ -35,7 +35,7 @@ def seconds_of(rounds: int, *commands: list[str | Path]) -> list[float]:
 
 
 def speed_ups(options: argparse.Namespace, folder: Path) -> None:
-    print(f"| Instance | Seconds | `-p 2` | Two Dask workers | Two runs | Peer | `-p 2` |")
+    print("| Instance | Seconds | `-p 2` | Two Dask workers | Two runs | Peer | `-p 2` |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for model, data, flags, has_peer in INSTANCES:
         if options.only and model not in options.only:
@@ -58,10 +58,8 @@ def speed_ups(options: argparse.Namespace, folder: Path) -> None:
                 options.rounds, [*commands[0], "--cluster", cluster.scheduler_address]
             )
         theirs = f"{peer[0]:.1f} | {peer[0] / peer[1]:.2f}" if peer else " | "
-        print(
-            f"| {model} {data} | {one:.1f} | {one / two:.2f} | {one / dask:.2f} | {ceiling:.2f} | {theirs} |",
-            flush=True,
-        )
+        ours = f"{one:.1f} | {one / two:.2f} | {one / dask:.2f} | {ceiling:.2f}"
+        print(f"| {model} {data} | {ours} | {theirs} |", flush=True)
 
 
 class SimulatedCluster:
@@ -76,11 +74,9 @@ class SimulatedCluster:
 
     @property
     def pace(self) -> Pace:
-        usual = pace_for(self._workers)
-        longest = min(max(usual.share * self.now, usual.shortest), usual.longest)
-        seconds = usual.patience, usual.shortest, longest
-        patience, shortest, longest = (each / self._stretch for each in seconds)
-        return Pace(patience, shortest, longest, share=1e9)  # the coordinator's clock is not ours
+        longest = min(max(PACE.share * self.now, PACE.shortest), PACE.longest)
+        usual = PACE._replace(longest=longest, share=1e9)  # the coordinator's clock is not ours
+        return Pace._make(each / self._stretch for each in usual)
 
     def width(self) -> int:
         return self._workers

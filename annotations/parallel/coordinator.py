@@ -25,6 +25,7 @@ class Pace(NamedTuple):
     shortest: float
     longest: float
     share: float  # of the time since the last better solution, that a slice takes in this range
+    per_task: float = 0.0  # the least for each subproblem in hand, so that the coordinator keeps up
 
 
 class Pool(Protocol):
@@ -144,10 +145,11 @@ class Coordinator:
             self._waiting.append(member := Subproblem(next(self._numbers)))
             self._inboxes[member.number] = bytearray()
             self._counts["subproblems"] += 1
-        is_starving = self._running + len(self._waiting) < width
+        in_hand = self._running + len(self._waiting)
         share = pace.share * (time.monotonic() - self._improved)
-        is_brief = is_starving or self._is_racing
+        is_brief = in_hand < width or self._is_racing
         seconds = pace.shortest if is_brief else min(max(share, pace.shortest), pace.longest)
+        seconds = max(seconds, pace.per_task * min(in_hand, width))
         while self._waiting and self._running < width:
             subproblem = self._waiting.popleft()
             inbox = self._inboxes.get(subproblem.number, bytearray())

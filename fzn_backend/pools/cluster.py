@@ -37,15 +37,13 @@ ASK_VERSION = pkgutil.resolve_name, "metas:__version__"  # which any Python unde
 CONNECTION_SECONDS, PARTING_SECONDS = 4, 0.5
 CENSUS_SECONDS = 1.0  # between two counts of the workers
 RETRIES = 2  # of a task whose process ends; Dask has its own count for a worker that does
-PACE = Pace(patience=0.05, shortest=0.25, longest=2.0, share=0.3)
-TASKS_PER_SECOND = 100  # a coordinator keeps up with these, so many workers get longer slices
-
-
-def pace_for(width: int) -> Pace:
-    return PACE._replace(longest=max(PACE.longest, width / TASKS_PER_SECOND))
+TASKS_PER_SECOND = 100  # that a coordinator keeps up with; most of them end before their slice
+PACE = Pace(patience=0.05, shortest=0.25, longest=2.0, share=0.3, per_task=3 / TASKS_PER_SECOND)
 
 
 class Cluster:
+    pace = PACE
+
     def __init__(self, flags: Flags, report: Report) -> None:
         gc.enable()  # Dask leaves cycles
         logging.disable()  # what goes wrong is reported here, once
@@ -70,10 +68,6 @@ class Cluster:
             version = error
         _expect_our_version(f"the scheduler at {self._address}", version)
         self._take_census()
-
-    @property
-    def pace(self) -> Pace:
-        return pace_for(self.width())
 
     def send(self, source: Source) -> None:
         """The scheduler keeps it. As an argument, it would draw all tasks to its first holder."""

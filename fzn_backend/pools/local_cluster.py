@@ -49,7 +49,7 @@ def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> st
         )
     while len(cluster.scheduler.workers) < count:
         if any(worker.poll() is not None for worker in workers):
-            raise MetasError(f"a local worker did not start; `dask worker` may say why")
+            raise MetasError("a local worker did not start; `dask worker` may say why")
         time.sleep(POLL_SECONDS)
     _running.append(cluster)
     return str(cluster.scheduler_address)

@@ -165,3 +165,22 @@ def test_a_subproblem_that_cannot_be_finished_forfeits_the_proof():
     _, coordinator, found = together(text, ["-a"], random.Random(1), Losing)
     assert 0 < len(set(found)) == len(found) < 256
     assert not coordinator.is_complete
+
+
+def test_slices_lengthen_with_the_number_of_tasks_to_keep_up_with():
+    slices = []
+
+    class Wide(FitfulPool):
+        pace = FitfulPool.pace._replace(per_task=1)
+
+        def submit(self, task):
+            super().submit(task)
+            slices.append((task.seconds, len(self.tasks)))
+
+        def width(self):
+            return 8
+
+    text = "array [1..11] of var 0..1: xs :: output_array([1..11]); solve satisfy;"
+    together(text, ["-a"], random.Random(1), Wide)
+    assert (slices[0], max(slices)) == ((1, 1), (8, 8))
+    assert all(seconds >= running for seconds, running in slices)
