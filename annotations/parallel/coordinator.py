@@ -147,7 +147,9 @@ class Coordinator:
             self._counts["subproblems"] += 1
         in_hand = self._running + len(self._waiting)
         share = pace.share * (time.monotonic() - self._improved)
-        is_brief = in_hand < width or self._is_racing
+        # With no piece in reserve, a worker that runs out must wait for another's slice to end.
+        lacks_reserve = width > 1 and in_hand <= width
+        is_brief = lacks_reserve or self._is_racing
         seconds = pace.shortest if is_brief else min(max(share, pace.shortest), pace.longest)
         seconds = max(seconds, pace.per_task * min(in_hand, width))
         while self._waiting and self._running < width:

@@ -184,3 +184,26 @@ def test_slices_lengthen_with_the_number_of_tasks_to_keep_up_with():
     together(text, ["-a"], random.Random(1), Wide)
     assert (slices[0], max(slices)) == ((1, 1), (8, 8))
     assert all(seconds >= running for seconds, running in slices)
+
+
+def test_a_slice_is_long_only_while_a_piece_waits_for_the_next_idle_worker():
+    busy, long_starts = [], []  # how many tasks run at each wait; the waits that follow a long one
+
+    class Patient(FitfulPool):
+        pace = FitfulPool.pace._replace(shortest=1, longest=9, share=1e9)
+
+        def submit(self, task):
+            super().submit(task)
+            if task.seconds == 9:
+                long_starts.append(len(busy))
+
+        def next_progress(self):
+            busy.append(len(self.tasks))
+            return super().next_progress()
+
+        def width(self):
+            return 2
+
+    text = "array [1..11] of var 0..1: xs :: output_array([1..11]); solve satisfy;"
+    together(text, ["-a"], random.Random(1), Patient)
+    assert {tuple(busy[wait : wait + 2]) for wait in long_starts} == {(2, 2)}
