@@ -29,9 +29,24 @@ INSTANCES = [  # model, data, flags, and whether the peer can run it
 ]
 ROUND_TRIP = 0.03  # seconds from the end of one task to the start of the next, through Dask
 
+Command = list[str | Path]
 
-def seconds_of(rounds: int, *commands: list[str | Path]) -> list[float]:
-    return [run.seconds for run in best_of(rounds, *commands)]
+
+def seconds_of(command: Command) -> float:
+    [run] = best_of(1, command)
+    return run.seconds
+
+
+def on_threads(command: Command) -> list[float]:
+    return [seconds_of([command[0], "-p", count, *command[1:]]) for count in "12"]
+
+
+def on_dask(command: Command) -> float:
+    """On a cluster for this run alone, since even an idle one takes a seventh of a core."""
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        return seconds_of([*command, "--cluster", cluster.scheduler_address])
 
 
 def speed_ups(options: argparse.Namespace, folder: Path) -> None:
@@ -40,23 +55,17 @@ def speed_ups(options: argparse.Namespace, folder: Path) -> None:
     for model, data, flags, has_peer in INSTANCES:
         if options.only and model not in options.only:
             continue
-        commands: list[list[str | Path]] = []
+        commands: list[Command] = []
         for solver in ["metas", *[options.peer] * (has_peer and bool(options.peer))]:
             flat = flatten(solver, [MODELS / f"{model}.mzn", "-D", data], folder / f"{solver}.fzn")
             commands.append([executable_of(solver), *flags, flat])
-        pairs = [[*command[:1], "-p", n, *command[1:]] for command in commands for n in "12"]
-        one, two = seconds_of(options.rounds, *pairs[:2])
-        peer = seconds_of(1, *pairs[2:])
+        own, *peers = commands
+        # In turns, so that a drift in the machine's speed touches all three alike.
+        rounds = [(*on_threads(own), on_dask(own)) for _ in range(options.rounds)]
+        one, two, dask = map(min, zip(*rounds, strict=True))
         with ThreadPoolExecutor() as pool:  # what this machine's second core is worth
-            twins = [*pool.map(lambda command: seconds_of(1, command)[0], [commands[0]] * 2)]
-        ceiling = sum(one / seconds for seconds in twins)
-        # Only now, since even an idle cluster takes a seventh of a core.
-        with distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
-        ) as cluster:
-            [dask] = seconds_of(
-                options.rounds, [*commands[0], "--cluster", cluster.scheduler_address]
-            )
+            ceiling = sum(one / seconds for seconds in pool.map(seconds_of, [own, own]))
+        peer = on_threads(*peers) if peers else None
         theirs = f"{peer[0]:.1f} | {peer[0] / peer[1]:.2f}" if peer else " | "
         ours = f"{one:.1f} | {one / two:.2f} | {one / dask:.2f} | {ceiling:.2f}"
         print(f"| {model} {data} | {ours} | {theirs} |", flush=True)
