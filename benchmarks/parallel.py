@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
-from measuring import MODELS, best_of, executable_of, flatten
+from measuring import MODELS, executable_of, flatten, measure
 
 from metas.annotations.compiler import Host
 from metas.annotations.parallel.coordinator import Coordinator, Pace
@@ -33,8 +33,7 @@ Command = list[str | Path]
 
 
 def seconds_of(command: Command) -> float:
-    [run] = best_of(1, command)
-    return run.seconds
+    return measure(*command).seconds
 
 
 def on_threads(command: Command) -> list[float]:
