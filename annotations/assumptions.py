@@ -6,14 +6,14 @@ beyond this subproblem. After them come the search's own decisions, and what con
 
 from __future__ import annotations
 
-from metas.annotations.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL, Search
-from metas.solvers.fd.domains import contains, is_fixed, lb, stored_value, ub
-from metas.solvers.fd.learning.learner import Learner, backjump
-from metas.solvers.fd.log import LACKS, Atom, at_least_atom, atom_slot, atom_value, lacks_atom
-from metas.solvers.fd.store import Store
+from metas.annotations.engine.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL, Search
 from metas.solvers.kernel.language import Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, push
 from metas.solvers.kernel.sorting import count_below
+from metas.solvers.learning.learner import Learner, backjump
+from metas.solvers.store.domains import contains, is_fixed, lb, stored_value, ub
+from metas.solvers.store.log import LACKS, Atom, at_least_atom, atom_slot, atom_value, lacks_atom
+from metas.solvers.store.state import Store
 from metas.solvers.views import Var, negated, offset_of, slot_of, variable_of
 
 NO_DECISION = 0  # as an atom: it would say that zero is at least zero

@@ -9,25 +9,25 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from metas.annotations import protocol
-from metas.annotations.compiler import Compiler
-from metas.annotations.protocol import Combinator
-from metas.annotations.strategy_language import compile_strategy
-from metas.annotations.terms import Term
+from metas.annotations.engine import protocol
+from metas.annotations.engine.protocol import Combinator
+from metas.annotations.language.compiler import Compiler
+from metas.annotations.language.strategy_language import compile_strategy
+from metas.annotations.language.terms import Term
 from metas.meta import strategies
 from metas.meta.configuration import Configuration, Ending, Leave
 from metas.meta.cooperation import Cooperation
 from metas.meta.routing import FD, INTERVAL
 from metas.meta.strategies import MAX_IDLE_RESTARTS
 from metas.solvers.errors import MetasError
-from metas.solvers.fd.domains import lb, ub
-from metas.solvers.fd.narrowing import fail
 from metas.solvers.fd.solver import Restriction
-from metas.solvers.fd.store import GIVEN, new_cell, read, write
 from metas.solvers.interval.reals import ordinal_of
 from metas.solvers.interval.solver import NEW_BOX
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.protocol import Bounds, Constraint
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.state import GIVEN, new_cell, read, write
 from metas.solvers.views import ZERO, Var, view_of
 
 NO_BRANCH, HAS_BRANCHED = -1, -2  # beside the ranks

@@ -9,18 +9,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from metas.annotations.assumptions import assume_path
-from metas.annotations.compiler import Compiler, ProgramNotes, refusal
-from metas.annotations.engine import SOLUTION, begin, collect_solutions, next_solution
-from metas.annotations.instructions import Program
+from metas.annotations.engine.instructions import Program
+from metas.annotations.engine.loop import SOLUTION, begin, collect_solutions, next_solution
+from metas.annotations.engine.protocol import PathStep, Search
+from metas.annotations.language.compiler import Compiler, ProgramNotes, refusal
+from metas.annotations.language.search_values import record_of
 from metas.annotations.learning import Learning
 from metas.annotations.learning_engine import GAVE_WAY, LearningSearch, return_to_root
-from metas.annotations.protocol import PathStep, Search
-from metas.annotations.shadows import record_of
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.store import restore
 from metas.solvers.kernel.intrinsics import address_of, array_at, size_of
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import copy_into, resize
+from metas.solvers.store.state import restore
 from metas.solvers.views import Var
 
 CLOCK_TICK = 0.001  # seconds

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from metas.annotations.compiler import Compiler
-from metas.solvers.fd.domains import lb
-from metas.solvers.fd.narrowing import fail
-from metas.solvers.fd.store import GIVEN
+from metas.annotations.language.compiler import Compiler
 from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.store.domains import lb
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.state import GIVEN
 from metas.solvers.views import variable_of
 
 if TYPE_CHECKING:

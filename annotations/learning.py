@@ -6,10 +6,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from metas.annotations.assumptions import Assumptions
-from metas.annotations.compiler import Compiler, Host
-from metas.annotations.default_search import DEFAULT_GROUPS, default_search
-from metas.annotations.engine import FINISHED
-from metas.annotations.expressions import Expression
+from metas.annotations.combinators.default_search import DEFAULT_GROUPS, default_search
+from metas.annotations.engine.loop import FINISHED
+from metas.annotations.engine.protocol import Combinator, ignore_init, send_start
+from metas.annotations.language.compiler import Compiler, Host
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.options import SearchOptions
+from metas.annotations.language.plan import RUN, cutoff_of
+from metas.annotations.language.solve_item import AnnotationParts, annotation_parts, is_programmed
+from metas.annotations.language.terms import SolveItem, term
 from metas.annotations.learning_engine import (
     GAVE_WAY,
     LOST_KNOWN,
@@ -19,20 +24,15 @@ from metas.annotations.learning_engine import (
     start_run,
 )
 from metas.annotations.neighbourhoods import Neighbourhoods, add_pool
-from metas.annotations.parts import AnnotationParts, annotation_parts, is_programmed
-from metas.annotations.plan import RUN, cutoff_of
-from metas.annotations.protocol import Combinator, ignore_init, send_start
 from metas.annotations.runs import Runs
-from metas.annotations.terms import SolveItem, term
-from metas.annotations.wishes import Wishes
 from metas.solvers.errors import MetasError
-from metas.solvers.fd.learning.learner import new_learner
-from metas.solvers.fd.log import LACKS, Atom, atom_slot, atom_value, can_log, go_back
-from metas.solvers.fd.store import Log
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import new, null, to_list
+from metas.solvers.learning.learner import new_learner
 from metas.solvers.model import SATISFY
+from metas.solvers.store.log import LACKS, Atom, atom_slot, atom_value, can_log, go_back
+from metas.solvers.store.state import Log
 from metas.solvers.views import Var, is_negated, variable_of
 
 AUTO, ON = "auto", "on"
@@ -57,29 +57,29 @@ PORTFOLIO = (
 )
 
 
-def temperament_of(wishes: Wishes) -> Temperament:
-    return PORTFOLIO[wishes.variant % len(PORTFOLIO)] if wishes.is_parallel else Temperament()
+def temperament_of(options: SearchOptions) -> Temperament:
+    return PORTFOLIO[options.variant % len(PORTFOLIO)] if options.is_parallel else Temperament()
 
 
-def may_learn(solve: SolveItem, host: Host, wishes: Wishes) -> bool:
+def may_learn(solve: SolveItem, host: Host, options: SearchOptions) -> bool:
     """Never under combinators, whose statistics and pruning would change."""
-    is_enumeration = wishes.enumerates and solve.goal == SATISFY
-    if is_enumeration and wishes.is_parallel:
+    is_enumeration = options.enumerates and solve.goal == SATISFY
+    if is_enumeration and options.is_parallel:
         return False  # a nogood for each solution would outlive a task that is lost
-    is_wanted = wishes.learning == ON or (wishes.learning == AUTO and not is_enumeration)
+    is_wanted = options.learning == ON or (options.learning == AUTO and not is_enumeration)
     return is_wanted and not is_programmed(solve, host)
 
 
-def is_free(solve: SolveItem, host: Host, wishes: Wishes) -> bool:
+def is_free(solve: SolveItem, host: Host, options: SearchOptions) -> bool:
     parts = annotation_parts(solve.annotations, host)
-    return wishes.is_free or not (parts.searches or parts.restart or parts.relaxation)
+    return options.is_free or not (parts.searches or parts.restart or parts.relaxation)
 
 
 class Learning:
     """Made before the store is sealed."""
 
     def __init__(
-        self, compiler: Compiler, solve: SolveItem, printed: Array[Var], wishes: Wishes
+        self, compiler: Compiler, solve: SolveItem, printed: Array[Var], options: SearchOptions
     ) -> None:
         self._compiler, self._search, self._store = compiler, compiler.search, compiler.store
         parts, memory = annotation_parts(solve.annotations, compiler.host), compiler.memory
@@ -88,11 +88,11 @@ class Learning:
         this.assumptions, this.runs = new(memory, Assumptions), new(memory, Runs)
         runs = this.runs
         this.assumptions.search = runs.search = compiler.search
-        runs.is_free = is_free(solve, compiler.host, wishes)
+        runs.is_free = is_free(solve, compiler.host, options)
         runs.conflict_limit = runs.node_limit = END
         runs.count = -runs.is_free  # so that the first free run follows the annotation
-        this.next_trial = FIRST_TRIAL if wishes.learning == AUTO and not runs.is_free else END
-        self._take_after(temperament_of(wishes))
+        this.next_trial = FIRST_TRIAL if options.learning == AUTO and not runs.is_free else END
+        self._take_after(temperament_of(options))
 
         compiler.searched.clear()
         completion = default_search(compiler, printed[:0], enumerates=False)
@@ -104,7 +104,7 @@ class Learning:
             self._add_neighbourhoods(parts)
         if not runs.is_free and (parts.restart or runs.neighbourhoods.pools):
             runs.run_counter = compiler.new(Combinator)
-            compiler.shadows[RUN] = term("search_variable", RUN)
+            compiler.search_values[RUN] = term("search_variable", RUN)
             with compiler.setting(search_variables={RUN: runs.run_counter}):
                 runs.cutoff = Expression(compiler, cutoff_of(parts.restart), is_real=True).program
 

@@ -14,8 +14,8 @@ from metas.annotations.assumptions import (
     note_decision,
     take_other_branch,
 )
-from metas.annotations.engine import FINISHED, PAUSED, SOLUTION, STOPPED, record_solution
-from metas.annotations.protocol import (
+from metas.annotations.engine.loop import FINISHED, PAUSED, SOLUTION, STOPPED, record_solution
+from metas.annotations.engine.protocol import (
     DECIDED,
     EQUAL,
     LEARNT,
@@ -37,10 +37,11 @@ from metas.annotations.runs import (
     plan_run,
     reward_run,
 )
-from metas.solvers.fd.citing import cite_bounds
-from metas.solvers.fd.domains import lb, span, ub
-from metas.solvers.fd.learning.exchange import Exchange, adopt_inbox, publish
-from metas.solvers.fd.learning.learner import (
+from metas.solvers.kernel.intrinsics import END, fence
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import null, push
+from metas.solvers.learning.exchange import Exchange, adopt_inbox, publish
+from metas.solvers.learning.learner import (
     Learner,
     backjump,
     decide,
@@ -48,9 +49,11 @@ from metas.solvers.fd.learning.learner import (
     learn_from_failure,
     save_phases,
 )
-from metas.solvers.fd.learning.nogoods import drop_half, is_crowded
-from metas.solvers.fd.learning.thresholds import take_most_active, threshold_of
-from metas.solvers.fd.log import (
+from metas.solvers.learning.nogoods import drop_half, is_crowded
+from metas.solvers.learning.thresholds import take_most_active, threshold_of
+from metas.solvers.store.citing import cite_bounds
+from metas.solvers.store.domains import lb, span, ub
+from metas.solvers.store.log import (
     LACKS,
     Atom,
     at_least_atom,
@@ -59,12 +62,9 @@ from metas.solvers.fd.log import (
     atom_slot,
     make_root,
 )
-from metas.solvers.fd.narrowing import set_ub
-from metas.solvers.fd.propagation import MAX_LOG_ENTRIES, propagate
-from metas.solvers.fd.store import GIVEN, Store
-from metas.solvers.kernel.intrinsics import END, fence
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import null, push
+from metas.solvers.store.narrowing import set_ub
+from metas.solvers.store.propagation import MAX_LOG_ENTRIES, propagate
+from metas.solvers.store.state import GIVEN, Store
 from metas.solvers.views import Var, negated, offset_of, slot_of, variable_of, view_of
 
 GAVE_WAY, LOST_KNOWN = PAUSED + 1, PAUSED + 2  # beside the plain engine's outcomes

@@ -6,16 +6,16 @@ from collections.abc import Generator, Mapping, Sequence
 
 import numpy as np
 
-from metas.annotations.compiler import Compiler, Host
 from metas.annotations.configurations import Configurations
-from metas.annotations.parts import is_programmed, is_steered, strategy_of
-from metas.annotations.terms import SolveItem, Term, Text, term
-from metas.annotations.wishes import Wishes
+from metas.annotations.language.compiler import Compiler, Host
+from metas.annotations.language.options import SearchOptions
+from metas.annotations.language.solve_item import is_programmed, is_steered, strategy_of
+from metas.annotations.language.terms import SolveItem, Term, Text, term
 from metas.meta.cooperation import Cooperation, Setting
-from metas.solvers.fd.domains import lb
 from metas.solvers.interval.reals import number_at, ordinal_of
 from metas.solvers.kernel.memory import Heap
 from metas.solvers.model import SATISFY, Model
+from metas.solvers.store.domains import lb
 from metas.solvers.tolerances import scale_of
 from metas.solvers.views import Var, variable_of
 
@@ -29,20 +29,20 @@ class MixedRun:
         model: Model,
         solve: SolveItem,
         host: Host,
-        wishes: Wishes,
+        options: SearchOptions,
         may_go_whole: bool,
     ) -> None:
         self.enter_thread()
-        self._solve, self._host, self._wishes = solve, host, wishes
+        self._solve, self._host, self._options = solve, host, options
         self.cooperation = cooperation = Cooperation(heap, model, host.solvers, host.name_at)
         self.call = cooperation.call
         self.keys: set[int] | None = None  # if it enumerates: the printed integers
-        self._enumerates = wishes.enumerates and solve.goal == SATISFY
-        needs_loop = self._enumerates or is_steered(solve, host) or strategy_of(solve, wishes)
+        self._enumerates = options.enumerates and solve.goal == SATISFY
+        needs_loop = self._enumerates or is_steered(solve, host) or strategy_of(solve, options)
         self.goes_whole = may_go_whole and not needs_loop and cooperation.is_linear
         if not self.goes_whole:
             cooperation.post_intervals()
-        if wishes.explains_routing and may_go_whole:
+        if options.explains_routing and may_go_whole:
             whole = ["The model is linear, so HiGHS takes it whole."] * self.goes_whole
             host.comment("\n".join([*cooperation.routing.explanation(), *whole]))
 
@@ -73,7 +73,7 @@ class MixedRun:
             Setting(
                 objective,
                 printed if self._enumerates else None,
-                self._wishes.tolerances,
+                self._options.tolerances,
                 not is_exact,
             )
         )
@@ -111,7 +111,7 @@ class MixedRun:
         objective = self.cooperation.objective
         if objective and self.cooperation.variables.is_real[objective.column]:
             value = number_at(lb(self.call.store, self._search.objective))
-            limit = ordinal_of(value - self._wishes.tolerances.gap * scale_of(value))
+            limit = ordinal_of(value - self._options.tolerances.gap * scale_of(value))
             self._search.objective_limit = min(self._search.objective_limit, limit)
 
     @property

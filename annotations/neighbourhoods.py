@@ -3,7 +3,7 @@ end, and less while it is not."""
 
 from __future__ import annotations
 
-from metas.annotations.protocol import Search, incumbent_value, random_below
+from metas.annotations.engine.protocol import Search, incumbent_value, random_below
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new_array, push
 from metas.solvers.kernel.sorting import sort_by

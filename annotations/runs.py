@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from metas.annotations.instructions import Program, evaluate, luby_term
+from metas.annotations.engine.instructions import Program, evaluate, luby_term
+from metas.annotations.engine.protocol import Combinator, Search, life_of
+from metas.annotations.language.plan import NEIGHBOURHOODS_PER_FULL_RUN
 from metas.annotations.neighbourhoods import Neighbourhoods, adapt, choose_neighbourhood
-from metas.annotations.plan import NEIGHBOURHOODS_PER_FULL_RUN
-from metas.annotations.protocol import Combinator, Search, life_of
-from metas.solvers.fd.log import MAX_ATOM_VALUE
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Struct, inline, kernel
+from metas.solvers.store.log import MAX_ATOM_VALUE
 
 BY_ANNOTATION, BY_ACTIVITY, IN_NEIGHBOURHOOD = range(3)
 

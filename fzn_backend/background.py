@@ -9,14 +9,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from metas.annotations.batches import Batch
-from metas.annotations.compiler import Compiler, Host
+from metas.annotations.language.compiler import Compiler, Host
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.pools.cores import Cores
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source, placed_in
 from metas.fzn_backend.searching import Searching, Verdict
+from metas.fzn_backend.solving.batches import Batch
 from metas.fzn_backend.work_thread import WorkThread, describe
 from metas.solvers.errors import ModelError
 from metas.solvers.kernel.cache import load_kernel

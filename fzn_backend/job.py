@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from metas.annotations.batches import Shown
-from metas.annotations.compiler import Host
-from metas.annotations.solving import Solving
-from metas.annotations.wishes import Wishes
+from metas.annotations.language.compiler import Host
+from metas.annotations.language.options import SearchOptions
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import FlatZinc
+from metas.fzn_backend.solving.batches import Shown
+from metas.fzn_backend.solving.search import Solving
 from metas.solvers.model import SATISFY
 from metas.solvers.tolerances import Tolerances
 from metas.solvers.views import view_of
@@ -23,7 +23,7 @@ class Job:
         self.solution_limit = flags.solution_limit  # zero for none
         if self.solution_limit is None:
             self.solution_limit = 0 if optimises or flags.all_solutions else 1
-        self.wishes = Wishes(
+        self.options = SearchOptions(
             enumerates=self.solution_limit != 1,
             is_free=flags.free_search,
             seed=flags.seed,
@@ -38,6 +38,6 @@ class Job:
             variant=variant,
         )
         self.solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-        self.solving.prepare(self.wishes, form.views, form.reals)
+        self.solving.prepare(self.options, form.views, form.reals)
         checked = map(view_of, range(len(flatzinc.model.variables) * flags.check))
         self.shown = Shown([*form.views, *checked], flags.check or bool(form.reals))

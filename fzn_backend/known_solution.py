@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
-from metas.annotations.compiler import Host
-from metas.annotations.solving import Solving
-from metas.annotations.wishes import Wishes
+from metas.annotations.language.compiler import Host
+from metas.annotations.language.options import SearchOptions
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.printed import values_in
 from metas.fzn_backend.reader.source import Source
+from metas.fzn_backend.solving.search import Solving
 from metas.solvers.errors import MetasError
-from metas.solvers.fd.narrowing import fix
-from metas.solvers.fd.store import GIVEN
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import FLOAT, SET, VARIABLE
+from metas.solvers.store.narrowing import fix
+from metas.solvers.store.state import GIVEN
 
 
-def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> list[int]:
+def complete_solution(path: str, source: Source, host: Host, options: SearchOptions) -> list[int]:
     """The store's bounds at that solution."""
     printed = Source.from_path(path)
     try:
@@ -29,7 +29,9 @@ def complete_solution(path: str, source: Source, host: Host, wishes: Wishes) -> 
     flatzinc = read_flatzinc(source)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-    solving.prepare(wishes, form.views)  # with the same wishes, so that the variables are the same
+    solving.prepare(
+        options, form.views
+    )  # with the same options, so that the variables are the same
     solving.driver.forgo_learning()
     for output in flatzinc.outputs:
         values, items = (

@@ -6,16 +6,16 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from metas.annotations.compiler import Compiler
-from metas.annotations.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL
-from metas.annotations.tree import Condition
+from metas.annotations.engine.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL
+from metas.annotations.engine.tree import Condition
+from metas.annotations.language.compiler import Compiler
 from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.fzn_backend.reader.items import Output
 from metas.solvers.fd.call import translated
-from metas.solvers.fd.domains import stored_value
 from metas.solvers.interval.reals import number_at
 from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import ARRAY, BOOL, FLOAT, SET, VARIABLE
+from metas.solvers.store.domains import stored_value
 from metas.solvers.views import Var, is_negated, offset_of, variable_of, view_of
 
 INVENTED = "X_INTRODUCED"  # how the names that MiniZinc makes up begin

@@ -7,7 +7,7 @@ import types
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from metas.annotations.compiler import Host
+from metas.annotations.language.compiler import Host
 from metas.solvers.errors import PluginError, blamed_on
 
 
@@ -27,7 +27,7 @@ def read_plugin(path: str) -> PluginFile:
 
 def with_plugin_files(files: Iterable[PluginFile], host: Host) -> Host:
     for path, text in files:
-        from metas.annotations.loading import with_plugins  # which brings NumPy
+        from metas.annotations.plugins.loading import with_plugins
 
         module = sys.modules["metas_plugin"] = types.ModuleType("metas_plugin")
         module.__file__ = path

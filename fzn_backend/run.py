@@ -6,8 +6,7 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-from metas.annotations.batches import Batch
-from metas.annotations.compiler import Host
+from metas.annotations.language.compiler import Host
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.output import comment_text, progress_text, statistics_text
@@ -16,10 +15,11 @@ from metas.fzn_backend.reader.flatzinc import read_flatzinc, read_source
 from metas.fzn_backend.reader.source import Source, placed_in
 from metas.fzn_backend.report import UNKNOWN, Report
 from metas.fzn_backend.searching import Searching, Verdict
+from metas.fzn_backend.solving.batches import Batch
 from metas.solvers.kernel.cache import load_kernel
 
 if TYPE_CHECKING:
-    from metas.annotations.parallel.coordinator import Pool
+    from metas.fzn_backend.parallel.coordinator import Pool
 
 PROGRESS_SECONDS = 1.0
 STATUS_LINES = {
@@ -75,7 +75,7 @@ class Run:
             from metas.fzn_backend.known_solution import complete_solution
 
             quiet = host._replace(tree_listener=None)
-            known = complete_solution(flags.known_solution, source, quiet, job.wishes)
+            known = complete_solution(flags.known_solution, source, quiet, job.options)
             job.solving.driver.known_solution = known
         return job
 

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from metas.annotations.batches import Batch
-from metas.annotations.division import Division
-from metas.annotations.solving import Solving
+from metas.annotations.parallel.division import Division
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.memory_use import peak_megabytes
+from metas.fzn_backend.solving.batches import Batch
+from metas.fzn_backend.solving.search import Solving
 
 if TYPE_CHECKING:
-    from metas.annotations.parallel.coordinator import Coordinator, Pool
+    from metas.fzn_backend.parallel.coordinator import Coordinator, Pool
 
 NO_PROOF = "the search proves nothing: a number outgrew its range, or a box was left undecided"
 
@@ -35,7 +35,7 @@ class Searching:
         self._job = job
         self._search: Solving | Coordinator = job.solving
         if job.solving.division in (Division.SPLIT, Division.RACE):
-            from metas.annotations.parallel import coordinator
+            from metas.fzn_backend.parallel import coordinator
 
             self._search = coordinator.Coordinator(job.solving, open_pool(), job.host.warn)
         self.started = time.monotonic()
@@ -66,7 +66,7 @@ class Searching:
         self._objective = batch.objective
 
     def _checked(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        from metas.solvers.checking import Checker
+        from metas.solvers.checking.checker import Checker
 
         job = self._job
         checker, printed = Checker(job.flatzinc.model, job.flags.tolerance), len(job.form.views)

@@ -10,16 +10,16 @@ from metas.meta.cooperation import is_unbounded, objective_of
 from metas.meta.decoding import Decoder, variables_in
 from metas.meta.rows import has_rows, integer_rows
 from metas.solvers.fd.call import Call
-from metas.solvers.fd.domains import stored_value
-from metas.solvers.fd.narrowing import fail
-from metas.solvers.fd.store import GIVEN
 from metas.solvers.interval.intervals import down, up
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.memory import to_text
 from metas.solvers.linear.solver import LinearSolver
-from metas.solvers.model import SHADOW, WITHDRAWN
+from metas.solvers.model import OF_SEARCH, WITHDRAWN
 from metas.solvers.primitives import Row
 from metas.solvers.protocol import CONTRADICTION, Bounds, Floats
+from metas.solvers.store.domains import stored_value
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.state import GIVEN
 from metas.solvers.variables import Variables
 from metas.solvers.views import Var, variable_of
 
@@ -48,7 +48,7 @@ class Assistant:
         )
         for x, declared in zip(variables.int_views, variables.call.model.variables, strict=True):
             ends = sorted(stored_value(x, end) for end in (declared.low, declared.high))
-            if not declared.flags & SHADOW:
+            if not declared.flags & OF_SEARCH:
                 column = variable_of(x)
                 low[column] = max(low[column], -np.inf if is_infinite(ends[0]) else down(ends[0]))
                 high[column] = min(high[column], np.inf if is_infinite(ends[1]) else up(ends[1]))

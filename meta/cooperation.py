@@ -12,12 +12,10 @@ from metas.meta.guests import guest_solvers
 from metas.meta.routing import FD, INTERVAL, LINEAR_SOLVER, Routing
 from metas.meta.splitting import SIGNATURES
 from metas.meta.strategies import Strategy
-from metas.solvers.checking import Checker
-from metas.solvers.fd.domains import read_values
+from metas.solvers.checking.checker import Checker
 from metas.solvers.fd.posting import post_model
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.fd.solver import FiniteDomainSolver
-from metas.solvers.fd.store import restore, save
 from metas.solvers.interval.posting import post_primitives
 from metas.solvers.interval.solver import IntervalSolver
 from metas.solvers.interval.witnesses import Demands, Witnesses
@@ -29,6 +27,8 @@ from metas.solvers.linear.whole import solve_whole
 from metas.solvers.model import CLAMPED, DEFINED, INTRODUCED, Model
 from metas.solvers.primitives import Curve, Objective, Product, Row, RowSet
 from metas.solvers.protocol import Floats, Solver, Unknown
+from metas.solvers.store.domains import read_values
+from metas.solvers.store.state import restore, save
 from metas.solvers.tolerances import Tolerances
 from metas.solvers.variables import AllUnknowns, Variables, indices_of
 from metas.solvers.views import Var, is_negated, variable_of

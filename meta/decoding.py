@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from metas.solvers import model
-from metas.solvers.evaluator import Ranges
+from metas.solvers.checking.evaluator import Ranges
 from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import ANNOTATION, ARRAY, FLOAT, INT, SET, VARIABLE, Node, Value
 from metas.solvers.variables import Variables

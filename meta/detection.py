@@ -5,13 +5,13 @@ from __future__ import annotations
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.kernel.language import kernel
 from metas.solvers.kernel.memory import to_text
-from metas.solvers.model import SHADOW, VARIABLE, WITHDRAWN, Model
+from metas.solvers.model import OF_SEARCH, VARIABLE, WITHDRAWN, Model
 
 
 @kernel
 def _has_reals_or_routes(model: Model) -> bool:
     for real in model.reals:
-        if real.flags & VARIABLE and not real.flags & SHADOW:
+        if real.flags & VARIABLE and not real.flags & OF_SEARCH:
             return True
     for item in model.constraints:
         if item.route and item.predicate != WITHDRAWN:

@@ -12,15 +12,15 @@ from metas.meta.splitting import SIGNATURES, Splitter
 from metas.solvers import model
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import WRONG_LENGTH
-from metas.solvers.fd.domains import lb, ub
 from metas.solvers.fd.posting import REASONS, fits, unknown_constraint
 from metas.solvers.fd.propagators.comparison import post_equal
 from metas.solvers.fd.registry import BUILTINS, describe
-from metas.solvers.fd.store import new_variable
 from metas.solvers.kernel.memory import Heap, to_text
 from metas.solvers.model import WITHDRAWN, Model
 from metas.solvers.primitives import Primitive, Row
 from metas.solvers.protocol import Constraint, Solver, Unknown
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.state import new_variable
 from metas.solvers.variables import Variables
 from metas.solvers.views import TRUE, variable_of
 

@@ -9,20 +9,20 @@ from typing import Any
 from metas.meta.decoding import Affine
 from metas.meta.rows import Terms, literal_of, opposite_terms, row_of, sides_of, split_form
 from metas.solvers.fd.call import constant
-from metas.solvers.fd.domains import values
-from metas.solvers.fd.narrowing import set_bounds
 from metas.solvers.fd.propagators.element import post_element
 from metas.solvers.fd.propagators.extremum import post_maximum
 from metas.solvers.fd.propagators.linear import post_sum
 from metas.solvers.fd.propagators.value_literals import equality_literal
 from metas.solvers.fd.registry import VAR_BOOL, VAR_INT
-from metas.solvers.fd.store import GIVEN, new_variable
 from metas.solvers.interval.intervals import up
 from metas.solvers.interval.reals import real_range
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.memory import Heap
 from metas.solvers.model import ARRAY, DEFAULT_STRENGTH, FLOAT, SET, VARIABLE
 from metas.solvers.primitives import Curve, Primitive, Product
+from metas.solvers.store.domains import values
+from metas.solvers.store.narrowing import set_bounds
+from metas.solvers.store.state import GIVEN, new_variable
 from metas.solvers.variables import Variables
 from metas.solvers.views import FALSE, TRUE, Literal, negated, shifted, view_of
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from metas.annotations.plugins import Combinator, Node, Statistic, Status, Variable
+    from metas.annotations.plugins.combinators import Combinator, Node, Statistic, Status, Variable
     from metas.fzn_backend.searching import Verdict
     from metas.meta.configuration import Configuration
     from metas.meta.strategies import Eager, Heuristic, Lazy, Strategy
@@ -27,7 +27,7 @@ _HOMES = (
     "solvers.protocol",
     "solvers.functions.solver",
     "meta.strategies",
-    "annotations.plugins",
+    "annotations.plugins.combinators",
     "runs",
     "problem",
 )

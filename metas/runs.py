@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, Unpack
 
-from metas.annotations.compiler import Host
-from metas.annotations.loading import with_plugins
+from metas.annotations.language.compiler import Host
+from metas.annotations.plugins.loading import with_plugins
 from metas.fzn_backend.background import BackgroundSearch
 from metas.fzn_backend.compilation import Compilation
 from metas.fzn_backend.flags import Flags, parse_flags

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from metas.solvers.fd.propagation import propagate
 from metas.solvers.primitives import Point, Suggestion
 from metas.solvers.protocol import Bounds, Constraint, Floats, Indices, Solver, Told, Unknown
+from metas.solvers.store.propagation import propagate
 from metas.solvers.variables import Variables, is_among
 
 

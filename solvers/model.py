@@ -12,7 +12,7 @@ BOOL, INT, SET, FLOAT, ANNOTATION, ARRAY, VARIABLE = (1 << flag for flag in rang
 
 # What a model says about a variable, beside BOOL.
 INTRODUCED, DEFINED = 1 << 7, 1 << 8
-SHADOW = 1 << 9  # it belongs to the search, not to the problem
+OF_SEARCH = 1 << 9  # it belongs to the search, not to the problem
 CLAMPED = 1 << 10  # it was declared with a bound too large to hold
 
 # The strength of propagation that a constraint asks for.

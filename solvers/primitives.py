@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metas.solvers.fd.domains import stored_value
 from metas.solvers.protocol import Bounds, Constraint, Floats, Indices, Unknown
+from metas.solvers.store.domains import stored_value
 from metas.solvers.views import TRUE, Literal, variable_of
 
 

@@ -12,7 +12,7 @@ from metas.solvers.interval.reals import impose_box, new_real, place_point, read
 from metas.solvers.kernel.intrinsics import array_at
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import to_list
-from metas.solvers.model import SHADOW, VARIABLE, Model
+from metas.solvers.model import OF_SEARCH, VARIABLE, Model
 from metas.solvers.protocol import Bounds, Floats, Indices, Unknown
 from metas.solvers.views import Var, variable_of
 
@@ -26,7 +26,7 @@ def as_array(array: Any) -> Array[Any]:
 def _create_reals(call: Call, views: Array[Var]) -> None:
     for number in range(len(views)):
         real = call.model.reals[number]
-        if real.flags & VARIABLE and not real.flags & SHADOW:
+        if real.flags & VARIABLE and not real.flags & OF_SEARCH:
             views[number] = new_real(call.store, real.low, real.high)
 
 

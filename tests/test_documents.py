@@ -7,15 +7,15 @@ import types
 import pytest
 
 import metas
-from metas.annotations.choices import COSTS, SPLITS
-from metas.annotations.compiler import BUILDERS
-from metas.annotations.parts import RESTARTS
+from metas.annotations.choices.values import COSTS, SPLITS
+from metas.annotations.language.compiler import BUILDERS
+from metas.annotations.language.solve_item import RESTARTS
 from metas.fzn_backend.flags import EXTRA_FLAGS, STANDARD_FLAGS
 from metas.meta.splitting import SIGNATURES
-from metas.solvers.evaluator import RELATIONS
-from metas.solvers.fd.domains import values
+from metas.solvers.checking.evaluator import RELATIONS
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.kernel.language import Interpreter
+from metas.solvers.store.domains import values
 from support.documents import blocks_of, documented_examples
 from support.harness import check
 from support.instances import draw_instance

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import FAILURE, Combinator, Search, activate, defer, leave
-from metas.annotations.terms import Argument
-from metas.solvers.fd.store import read, update
+from metas.annotations.engine.protocol import FAILURE, Combinator, Search, activate, defer, leave
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import kernel
+from metas.solvers.store.state import read, update
 
 
 @kernel

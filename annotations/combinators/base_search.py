@@ -5,15 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from metas.annotations.choices import COSTS, PUNCHES_HOLES, SPLITS, box_unbounded, dom_w_deg
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import FAILURE, SUCCESS, Combinator, Search, leave, random_below
-from metas.annotations.terms import Argument
-from metas.solvers.fd.domains import domain_of, is_fixed, lb, ub
-from metas.solvers.fd.representation import expect_holes_in
-from metas.solvers.fd.store import Cell, Store, new_cell, read, update
+from metas.annotations.choices.values import COSTS, PUNCHES_HOLES, SPLITS, box_unbounded, dom_w_deg
+from metas.annotations.engine.protocol import (
+    FAILURE,
+    SUCCESS,
+    Combinator,
+    Search,
+    leave,
+    random_below,
+)
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.store.domains import domain_of, is_fixed, lb, ub
+from metas.solvers.store.representation import expect_holes_in
+from metas.solvers.store.state import Cell, Store, new_cell, read, update
 from metas.solvers.views import ZERO, Var
 
 NO_CONFLICT = ZERO  # which is always fixed

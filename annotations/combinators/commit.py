@@ -5,8 +5,7 @@ It completes the variables that are not printed, whose other values would only r
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import (
+from metas.annotations.engine.protocol import (
     SUCCESS,
     Combinator,
     Search,
@@ -15,9 +14,10 @@ from metas.annotations.protocol import (
     life_of,
     send_start,
 )
-from metas.annotations.terms import Argument
-from metas.solvers.fd.store import read, update
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import kernel
+from metas.solvers.store.state import read, update
 
 
 @kernel

@@ -8,10 +8,8 @@ from __future__ import annotations
 
 import math
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression
-from metas.annotations.instructions import Program, evaluate
-from metas.annotations.protocol import (
+from metas.annotations.engine.instructions import Program, evaluate
+from metas.annotations.engine.protocol import (
     Combinator,
     Frontier,
     Search,
@@ -22,12 +20,14 @@ from metas.annotations.protocol import (
     send_start,
     settle,
 )
-from metas.annotations.terms import Argument
-from metas.solvers.fd.snapshot import Snapshot, apply_snapshot, take_snapshot
-from metas.solvers.fd.store import Cell, new_cell, read, restore, save, write
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.intrinsics import address_of, struct_at
 from metas.solvers.kernel.language import Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, null, pop, push
+from metas.solvers.store.snapshot import Snapshot, apply_snapshot, take_snapshot
+from metas.solvers.store.state import Cell, new_cell, read, restore, save, write
 
 NO_KEY = -math.inf  # of a failed node, which is best got rid of at once
 

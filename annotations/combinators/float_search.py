@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.annotations.choices import SPLITS
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import (
+from metas.annotations.choices.values import SPLITS
+from metas.annotations.engine.protocol import (
     ABOVE,
     AT_MOST,
     Combinator,
@@ -15,12 +14,13 @@ from metas.annotations.protocol import (
     random_below,
     succeed,
 )
-from metas.annotations.terms import Argument
-from metas.solvers.fd.domains import domain_of
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument
 from metas.solvers.interval.intervals import magnitudes
 from metas.solvers.interval.reals import LEAST_WIDTH, ordinal_of, real_range
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.store.domains import domain_of
 from metas.solvers.views import ZERO, Var
 
 IN_ORDER, NARROWEST, WIDEST, LOWEST, HIGHEST, MOST_FAILED, AT_RANDOM = range(7)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression
-from metas.annotations.instructions import Program, evaluate
-from metas.annotations.protocol import (
+from metas.annotations.engine.instructions import Program, evaluate
+from metas.annotations.engine.protocol import (
     FAILURE,
     Combinator,
     Search,
@@ -14,9 +12,11 @@ from metas.annotations.protocol import (
     leave,
     send_enter,
 )
-from metas.annotations.terms import Argument
-from metas.solvers.fd.store import Cell, new_cell, read, update, write
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import kernel
+from metas.solvers.store.state import Cell, new_cell, read, update, write
 
 THEN, ELSE = range(2)
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression
-from metas.annotations.instructions import Program, evaluate
-from metas.annotations.protocol import (
+from metas.annotations.engine.instructions import Program, evaluate
+from metas.annotations.engine.protocol import (
     Combinator,
     Search,
     incumbent_value,
@@ -13,12 +11,14 @@ from metas.annotations.protocol import (
     settle,
     succeed,
 )
-from metas.annotations.terms import Argument
-from metas.solvers.fd.domains import contains
-from metas.solvers.fd.narrowing import fix
-from metas.solvers.fd.propagation import propagate
-from metas.solvers.fd.store import GIVEN
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.store.domains import contains
+from metas.solvers.store.narrowing import fix
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.state import GIVEN
 from metas.solvers.views import Var
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import (
+from metas.annotations.engine.protocol import (
     ABORT,
     Combinator,
     Search,
@@ -13,9 +12,10 @@ from metas.annotations.protocol import (
     leave,
     life_of,
 )
-from metas.annotations.terms import Argument, term
-from metas.solvers.fd.store import read, update
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument, term
 from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.store.state import read, update
 
 
 @inline

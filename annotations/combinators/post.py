@@ -6,15 +6,18 @@ the list of the values with which the constraint was posted on the way there.
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression
-from metas.annotations.instructions import Instruction, run_steps
-from metas.annotations.protocol import Combinator, Search, send_enter, settle
-from metas.annotations.terms import Argument, IntVar
-from metas.solvers.fd.domains import is_fixed, lb, ub
-from metas.solvers.fd.narrowing import fail, set_true
-from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, schedule, subscribe
-from metas.solvers.fd.store import (
+from metas.annotations.engine.instructions import Instruction, run_steps
+from metas.annotations.engine.protocol import Combinator, Search, send_enter, settle
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.terms import Argument, IntVar
+from metas.solvers.kernel.intrinsics import address_of, struct_at
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import new, new_array, push
+from metas.solvers.store.domains import is_fixed, lb, ub
+from metas.solvers.store.narrowing import fail, set_true
+from metas.solvers.store.propagator import ON_BOUNDS, new_propagator, schedule, subscribe
+from metas.solvers.store.state import (
     GIVEN,
     LINEAR,
     PRUNED,
@@ -25,9 +28,6 @@ from metas.solvers.fd.store import (
     read,
     write,
 )
-from metas.solvers.kernel.intrinsics import address_of, struct_at
-from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import new, new_array, push
 from metas.solvers.views import TRUE, Literal, view_of
 
 
@@ -155,7 +155,7 @@ def _new_posted(compiler: Compiler, expression: Expression) -> Posted:
 def _build(compiler: Compiler, constraint: Argument, search: Argument) -> Combinator:
     this = compiler.new(Post, [search])
     this.enter, this.literal = _enter, TRUE
-    if isinstance(constraint, IntVar) and constraint in compiler.shadows:
+    if isinstance(constraint, IntVar) and constraint in compiler.search_values:
         this.posted = _new_posted(compiler, Expression(compiler, constraint))
         return this
     this.literal = compiler.view(constraint)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression
-from metas.annotations.instructions import Program, run_steps
-from metas.annotations.protocol import SUCCESS, Combinator, Search, leave
-from metas.annotations.terms import Argument
+from metas.annotations.engine.instructions import Program, run_steps
+from metas.annotations.engine.protocol import SUCCESS, Combinator, Search, leave
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import kernel
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import ABORT, Combinator, Search, leave
+from metas.annotations.engine.protocol import ABORT, Combinator, Search, leave
+from metas.annotations.language.compiler import Compiler, builds
 from metas.solvers.kernel.language import kernel
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression
-from metas.annotations.instructions import Program, evaluate
-from metas.annotations.protocol import (
+from metas.annotations.engine.instructions import Program, evaluate
+from metas.annotations.engine.protocol import (
     ABORT,
     FAILURE,
     Combinator,
@@ -16,7 +14,9 @@ from metas.annotations.protocol import (
     life_of,
     send_start,
 )
-from metas.annotations.terms import Argument
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import kernel
 
 

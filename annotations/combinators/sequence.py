@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import SUCCESS, Combinator, Search, activate, leave
-from metas.annotations.terms import Argument
-from metas.solvers.fd.store import read
+from metas.annotations.engine.protocol import SUCCESS, Combinator, Search, activate, leave
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import kernel
+from metas.solvers.store.state import read
 
 
 @kernel

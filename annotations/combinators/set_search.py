@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import math
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import EQUAL, Combinator, Search, branch, random_below, succeed
-from metas.annotations.terms import Argument, SetVar
+from metas.annotations.engine.protocol import (
+    EQUAL,
+    Combinator,
+    Search,
+    branch,
+    random_below,
+    succeed,
+)
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument, SetVar
 from metas.solvers.fd.call import as_set
-from metas.solvers.fd.domains import domain_of, is_fixed
-from metas.solvers.fd.store import Store
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, kernel
 from metas.solvers.kernel.memory import new_array, null
 from metas.solvers.model import IntSet
+from metas.solvers.store.domains import domain_of, is_fixed
+from metas.solvers.store.state import Store
 
 IN_ORDER, FEWEST, MOST, SMALLEST, LARGEST, MOST_USED, MOST_FAILED, AT_RANDOM = range(8)
 FIRST, LAST, MIDDLE, ANY = range(4)

@@ -7,9 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from metas.annotations.compiler import COLLECTORS, Compiler
-from metas.annotations.instructions import Instruction, read_clock, read_life, read_local
-from metas.annotations.protocol import (
+from metas.annotations.engine.instructions import Instruction, read_clock, read_life, read_local
+from metas.annotations.engine.protocol import (
     FAILURE,
     SUCCESS,
     Combinator,
@@ -21,8 +20,9 @@ from metas.annotations.protocol import (
     send_init,
     send_start,
 )
-from metas.solvers.fd.store import read, update, write
+from metas.annotations.language.compiler import COLLECTORS, Compiler
 from metas.solvers.kernel.language import kernel
+from metas.solvers.store.state import read, update, write
 
 
 @kernel

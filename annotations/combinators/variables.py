@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.expressions import Expression, binder_of, search_variable
-from metas.annotations.instructions import Program, evaluate
-from metas.annotations.protocol import Combinator, Search, begin_life, life_of, send_start, succeed
-from metas.annotations.terms import Argument, FloatVar
+from metas.annotations.engine.instructions import Program, evaluate
+from metas.annotations.engine.protocol import (
+    Combinator,
+    Search,
+    begin_life,
+    life_of,
+    send_start,
+    succeed,
+)
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression, binder_of, search_variable
+from metas.annotations.language.terms import Argument, FloatVar
 from metas.solvers.kernel.language import kernel
 
 

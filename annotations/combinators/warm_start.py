@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from metas.annotations.compiler import Compiler, builds
-from metas.annotations.protocol import EQUAL, Combinator, Search, branch, succeed
-from metas.annotations.terms import Argument, IntVar, SetVar
+from metas.annotations.engine.protocol import EQUAL, Combinator, Search, branch, succeed
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument, IntVar, SetVar
 from metas.solvers.fd.call import as_set
-from metas.solvers.fd.domains import contains, is_fixed
-from metas.solvers.fd.store import Cell, new_cell, read, write
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.model import in_ranges
+from metas.solvers.store.domains import contains, is_fixed
+from metas.solvers.store.state import Cell, new_cell, read, write
 from metas.solvers.views import Var
 
 

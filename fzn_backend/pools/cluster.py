@@ -16,9 +16,9 @@ import warnings
 from concurrent.futures import CancelledError
 
 from metas import __version__
-from metas.annotations.parallel.coordinator import Pace
-from metas.annotations.parallel.subproblems import LostTask, Progress, Task
 from metas.fzn_backend.flags import Flags
+from metas.fzn_backend.parallel.coordinator import Pace
+from metas.fzn_backend.parallel.subproblems import LostTask, Progress, Task
 from metas.fzn_backend.pools.process import parcel_of
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.report import Report

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import queue
 
-from metas.annotations.parallel.coordinator import Pace
-from metas.annotations.parallel.subproblems import Progress, Task
-from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.job import Job
+from metas.fzn_backend.parallel.coordinator import Pace
+from metas.fzn_backend.parallel.subproblems import Progress, Task
+from metas.fzn_backend.parallel.worker import Worker
 from metas.fzn_backend.pools.crew import Crew, Hand
 from metas.fzn_backend.work_thread import WorkThread
 from metas.solvers.errors import MetasError

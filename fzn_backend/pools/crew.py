@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Protocol
 
-from metas.annotations.parallel.subproblems import Progress, Task
+from metas.fzn_backend.parallel.subproblems import Progress, Task
 
 
 class Hand(Protocol):

@@ -11,11 +11,11 @@ import sys
 import zlib
 from typing import Any, NamedTuple, NoReturn
 
-from metas.annotations.compiler import Host
-from metas.annotations.parallel.subproblems import LostTask, Progress, Task
-from metas.annotations.parallel.worker import Worker
+from metas.annotations.language.compiler import Host
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.job import Job
+from metas.fzn_backend.parallel.subproblems import LostTask, Progress, Task
+from metas.fzn_backend.parallel.worker import Worker
 from metas.fzn_backend.plugin_files import PluginFile, read_plugin, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from metas.annotations.terms import Argument, SolveItem, Term, Text, argument_of
+from metas.annotations.language.terms import Argument, SolveItem, Term, Text, argument_of
 from metas.fzn_backend.reader import scanner as faults
 from metas.fzn_backend.reader.expressions import MAX_NESTING
 from metas.fzn_backend.reader.items import (

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call
-from metas.solvers.fd.domains import lb, ub
-from metas.solvers.fd.narrowing import fail
-from metas.solvers.fd.representation import restrict
-from metas.solvers.fd.store import GIVEN, new_variable
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Memory, new, new_array
-from metas.solvers.model import SHADOW, VARIABLE, Model, Value
+from metas.solvers.model import OF_SEARCH, VARIABLE, Model, Value
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.representation import restrict
+from metas.solvers.store.state import GIVEN, new_variable
 from metas.solvers.views import (
     MAX_OFFSET,
     ZERO,
@@ -129,7 +129,7 @@ def create_variables(call: Call, aliases: Aliases) -> None:
             low, high = _low(aliases, x), -_low(aliases, negated(x))
             if low > high:
                 fail(store, GIVEN)
-            elif call.model.variables[number].flags & SHADOW:
+            elif call.model.variables[number].flags & OF_SEARCH:
                 call.views[number] = ZERO
             elif low == high and -SMALL <= low <= SMALL:
                 call.views[number] = shifted(ZERO, low)
@@ -139,14 +139,14 @@ def create_variables(call: Call, aliases: Aliases) -> None:
         root = _rooted(aliases, view_of(number))
         call.views[number] = substituted(root, call.views[variable_of(root)])
         variable = call.model.variables[number]
-        if len(variable.ranges) and not variable.flags & SHADOW:
+        if len(variable.ranges) and not variable.flags & OF_SEARCH:
             restrict(store, call.views[number], variable.ranges)
 
 
 @kernel
 def has_wide_domain(model: Model) -> bool:
     for variable in model.variables:
-        if not variable.flags & SHADOW and wide(variable.high) - variable.low >= WIDE_SPAN:
+        if not variable.flags & OF_SEARCH and wide(variable.high) - variable.low >= WIDE_SPAN:
             return True
     return False
 
@@ -157,7 +157,7 @@ def adopt_new_bounds(call: Call) -> bool:
     found = False
     for number in range(len(call.views)):
         variable, x = call.model.variables[number], call.views[number]
-        if variable.flags & SHADOW:
+        if variable.flags & OF_SEARCH:
             continue
         if is_infinite(variable.low) and not is_infinite(lb(call.store, x)):
             variable.low, found = lb(call.store, x), True

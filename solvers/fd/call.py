@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from metas.solvers.fd.domains import magnitude
-from metas.solvers.fd.narrowing import fail
-from metas.solvers.fd.store import GIVEN, Store, new_variable
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.intrinsics import address_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, new, new_array, null, push
 from metas.solvers.model import VARIABLE, IntSet, Model, Value
+from metas.solvers.store.domains import magnitude
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.state import GIVEN, Store, new_variable
 from metas.solvers.views import (
     ZERO,
     Literal,

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from metas.solvers.fd.propagators.hall_intervals import post_hall_intervals
-from metas.solvers.fd.store import Store
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Memory, new, new_array
+from metas.solvers.store.state import Store
 from metas.solvers.views import is_negated, offset_of, variable_of, view_of
 
 MIN_CLIQUE = 4

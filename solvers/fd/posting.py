@@ -23,10 +23,10 @@ from metas.solvers.fd.call import (
     var_at,
 )
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
-from metas.solvers.fd.store import Store, new_store
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
 from metas.solvers.model import ARRAY, FLOAT, WITHDRAWN, Constraint, Model, Value
+from metas.solvers.store.state import Store, new_store
 from metas.solvers.views import FALSE, TRUE, complement
 
 ALL_POSTED = -1

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from metas.solvers.fd.call import Call
-from metas.solvers.fd.store import Store
 from metas.solvers.model import ARRAY, BOOL, FLOAT, INT, SET, VARIABLE
+from metas.solvers.store.state import Store
 
 Poster = Callable[[Store, Call], None]
 

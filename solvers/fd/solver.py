@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from metas.solvers.fd.domains import lb, size, ub, values
-from metas.solvers.fd.narrowing import set_bounds
-from metas.solvers.fd.propagation import propagate
-from metas.solvers.fd.store import GIVEN, Store
 from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel_solver import KernelSolver
 from metas.solvers.primitives import Suggestion
 from metas.solvers.protocol import Bounds, Constraint, Disjunction, Span, Told, Unknown
+from metas.solvers.store.domains import lb, size, ub, values
+from metas.solvers.store.narrowing import set_bounds
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.state import GIVEN, Store
 from metas.solvers.variables import Variables, as_array, indices_of
 from metas.solvers.views import view_of
 

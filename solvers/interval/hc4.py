@@ -5,10 +5,6 @@ from __future__ import annotations
 from math import inf
 
 from metas.solvers.fd.call import Call
-from metas.solvers.fd.domains import is_false, is_true
-from metas.solvers.fd.narrowing import set_false
-from metas.solvers.fd.propagator import ON_BOUNDS, ON_LB, ON_TRUE, new_propagator, subscribe
-from metas.solvers.fd.store import AT_FIXPOINT, ENTAILED, LINEAR, PRUNED, Propagator, Store
 from metas.solvers.interval.curves import Shape
 from metas.solvers.interval.intervals import (
     LARGEST,
@@ -23,6 +19,10 @@ from metas.solvers.interval.intervals import (
 from metas.solvers.interval.reals import lower_to, narrow_real, range_of, real_range
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import copy_of
+from metas.solvers.store.domains import is_false, is_true
+from metas.solvers.store.narrowing import set_false
+from metas.solvers.store.propagator import ON_BOUNDS, ON_LB, ON_TRUE, new_propagator, subscribe
+from metas.solvers.store.state import AT_FIXPOINT, ENTAILED, LINEAR, PRUNED, Propagator, Store
 from metas.solvers.views import Literal, Var, negated
 
 ROUNDING = 2.0**-52  # of each addition in a sum

@@ -8,10 +8,6 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.fd.backoff import Optional, record_run, sits_out
-from metas.solvers.fd.narrowing import fail
-from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, subscribe_all
-from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, Store
 from metas.solvers.interval.curves import Shape
 from metas.solvers.interval.hc4 import RealTerm
 from metas.solvers.interval.intervals import (
@@ -26,6 +22,10 @@ from metas.solvers.interval.intervals import (
 from metas.solvers.interval.reals import narrow_real, range_of, real_range
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
+from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.propagator import ON_BOUNDS, new_propagator, subscribe_all
+from metas.solvers.store.state import AT_FIXPOINT, COSTLY, Store
 from metas.solvers.views import Var
 
 PARAMETER = -1  # the column of an integer, or of a real that is fixed at the root

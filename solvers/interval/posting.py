@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from metas.solvers.fd.call import constant
-from metas.solvers.fd.domains import is_fixed
 from metas.solvers.fd.propagators.comparison import post_less_equal
 from metas.solvers.interval.curves import SHAPES, Shape
 from metas.solvers.interval.hc4 import RealTerm, post_curve, post_real_product, post_row
@@ -15,6 +14,7 @@ from metas.solvers.interval.newton import PARAMETER, Equation, Occurrence, post_
 from metas.solvers.interval.reals import ordinal_of
 from metas.solvers.kernel.memory import Heap, new, new_array
 from metas.solvers.primitives import Curve, Primitive, Product, Row
+from metas.solvers.store.domains import is_fixed
 from metas.solvers.variables import Variables
 from metas.solvers.views import TRUE, negated, shifted, view_of
 

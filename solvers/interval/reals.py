@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.fd.domains import is_fixed, lb, ub
-from metas.solvers.fd.narrowing import fail, set_bounds, set_lb, set_ub
-from metas.solvers.fd.store import GIVEN, Cause, Store, new_variable, remember
 from metas.solvers.interval.intervals import LARGEST, Interval, down
 from metas.solvers.kernel import libm
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE, is_infinite
 from metas.solvers.kernel.intrinsics import bits_of, float_of
 from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.store.domains import is_fixed, lb, ub
+from metas.solvers.store.narrowing import fail, set_bounds, set_lb, set_ub
+from metas.solvers.store.state import GIVEN, Cause, Store, new_variable, remember
 from metas.solvers.views import Var, negated, view_of
 
 # A real domain shrinks only by at least this share of its width, or of a bound's magnitude while

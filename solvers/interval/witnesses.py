@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metas.solvers.fd.domains import all_fixed
-from metas.solvers.fd.propagation import propagate
-from metas.solvers.fd.propagator import schedule
-from metas.solvers.fd.store import Propagator, restore
 from metas.solvers.interval.polishing import Polisher
 from metas.solvers.interval.relaxation import Nonlinear
 from metas.solvers.linear.lp import Outcome
 from metas.solvers.primitives import Objective, Point, Row
 from metas.solvers.protocol import CONTRADICTION, UNDECIDED, Constraint, Floats, Indices
+from metas.solvers.store.domains import all_fixed
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.propagator import schedule
+from metas.solvers.store.state import Propagator, restore
 from metas.solvers.tolerances import SMALL_MAGNITUDE, Tolerances
 from metas.solvers.variables import Variables, as_array
 from metas.solvers.views import view_of

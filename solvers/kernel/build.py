@@ -98,7 +98,8 @@ def unit_path(unit: str) -> str:
             members = [package + b"." + name for name in re.findall(rb"\w+", names)]
             imported = (name.decode() for name in [package, *members])
             reached += [name for name in imported if name in sources and name not in reached]
-    key = cache.digest(cache.toolchain(), *(sources[module] for module in reached))
+    named_sources = (module.encode() + sources[module] for module in reached)  # symbols hold names
+    key = cache.digest(cache.toolchain(), *named_sources)
     return os.path.join(cache.cache_directory(), f"{key.hex()}.unit")
 
 

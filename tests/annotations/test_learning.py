@@ -6,11 +6,11 @@ import re
 import pytest
 
 from metas.annotations import learning
-from metas.annotations.compiler import Host
-from metas.annotations.solving import Solving
-from metas.annotations.wishes import Wishes
+from metas.annotations.language.compiler import Host
+from metas.annotations.language.options import SearchOptions
+from metas.fzn_backend.solving.search import Solving
 from metas.solvers.errors import MetasError, ModelError
-from metas.solvers.fd.learning.learner import new_learner
+from metas.solvers.learning.learner import new_learner
 from support.harness import draw_model, through_views
 from support.larger_models import draw_larger_model
 from support.running import EFFORT, fzn_metas, minizinc, read, run, solve
@@ -171,7 +171,7 @@ def test_the_first_nogood_that_excludes_the_known_solution_stops_the_run():
         solve :: int_search([x, y], input_order, indomain_min, complete) satisfy;""")
     host = Host(print, print, flatzinc.source.word_at)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-    solving.prepare(Wishes(False, False, 0, learning="on"), [])
+    solving.prepare(SearchOptions(False, False, 0, learning="on"), [])
     solving.driver.known_solution = [0] * len(solving.store.bounds)
     with pytest.raises(MetasError, match=r"nogood 1 excludes the known solution: variable \d <= 0"):
         next(solving.solutions())

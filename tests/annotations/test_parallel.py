@@ -5,13 +5,13 @@ import random
 import pytest
 
 from metas.annotations import learning
-from metas.annotations.compiler import Host
-from metas.annotations.division import Division
-from metas.annotations.parallel.coordinator import Coordinator, Pace
-from metas.annotations.parallel.subproblems import LostTask
-from metas.annotations.parallel.worker import Worker
+from metas.annotations.language.compiler import Host
+from metas.annotations.parallel.division import Division
 from metas.fzn_backend.flags import parse_flags
 from metas.fzn_backend.job import Job
+from metas.fzn_backend.parallel.coordinator import Coordinator, Pace
+from metas.fzn_backend.parallel.subproblems import LostTask
+from metas.fzn_backend.parallel.worker import Worker
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from support.larger_models import draw_larger_model

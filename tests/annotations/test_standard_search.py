@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from metas.annotations.choices import COSTS, SPLITS
+from metas.annotations.choices.values import COSTS, SPLITS
 from metas.annotations.combinators.set_search import ELEMENT_CHOICES, SET_CHOICES
 from support.running import minizinc, solve
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from metas.meta.splitting import CURVES, INVERSES
-from metas.solvers.real_evaluator import FUNCTIONS
+from metas.solvers.checking.real_evaluator import FUNCTIONS
 from support.running import EFFORT, minizinc, solve_mixed
 
 

@@ -5,14 +5,14 @@ import pytest
 from metas.fzn_backend.output import SolutionFormat
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import translated
-from metas.solvers.fd.domains import contains, is_fixed, lb, values
-from metas.solvers.fd.narrowing import fix, keep_values, remove, set_lb, set_ub
 from metas.solvers.fd.posting import post_model
-from metas.solvers.fd.propagation import propagate
-from metas.solvers.fd.propagator import schedule
 from metas.solvers.fd.registry import BUILTINS
-from metas.solvers.fd.sealing import seal
-from metas.solvers.fd.store import GIVEN, restore, save
+from metas.solvers.store.domains import contains, is_fixed, lb, values
+from metas.solvers.store.narrowing import fix, keep_values, remove, set_lb, set_ub
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.propagator import schedule
+from metas.solvers.store.sealing import seal
+from metas.solvers.store.state import GIVEN, restore, save
 from metas.solvers.views import view_of
 from support.instances import Drawer, Instance, draw_arguments
 from support.running import EFFORT, read

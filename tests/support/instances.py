@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from metas.solvers.evaluator import Ranges, holds
+from metas.solvers.checking.evaluator import Ranges, holds
 from metas.solvers.kernel.arithmetic import MAX_VALUE
 from metas.solvers.model import ARRAY, INT, SET, VARIABLE
 

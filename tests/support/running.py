@@ -6,14 +6,14 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from metas.annotations.compiler import Host
-from metas.annotations.solving import Solving
-from metas.annotations.wishes import Wishes
+from metas.annotations.language.compiler import Host
+from metas.annotations.language.options import SearchOptions
 from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.registration import solver_executable
-from metas.solvers.checking import Checker
+from metas.fzn_backend.solving.search import Solving
+from metas.solvers.checking.checker import Checker
 
 ROOT = Path(__file__).parents[2]
 EFFORT = int(os.environ.get("METAS_TEST_EFFORT", "1"))  # multiplies the number of random cases
@@ -30,13 +30,14 @@ class Outcome(NamedTuple):
     failures: int
 
 
-def solve(text, limit=None, host=None, seed=0, **wishes):
+def solve(text, limit=None, host=None, seed=0, **options):
     flatzinc = read(text)
     views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
     host = host or Host(print, print, flatzinc.source.word_at)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(
-        Wishes(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **wishes}), views
+        SearchOptions(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **options}),
+        views,
     )
     read_values, found = solving.reader(views), []
     for _ in solving.solutions():
@@ -84,14 +85,14 @@ def minizinc(model, *flags, solver="metas"):
     return run(["minizinc", "--solver", solver, *flags, "-"], model)
 
 
-def solve_mixed(text, **wishes):
+def solve_mixed(text, **options):
     """The status, and the solutions' integers followed by their floats."""
     flatzinc = read(text)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
     solving = Solving(
         flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, flatzinc.source.word_at)
     )
-    solving.prepare(Wishes(True, False, 0, **wishes), form.views, form.reals)
+    solving.prepare(SearchOptions(True, False, 0, **options), form.views, form.reals)
     read_values, checker, found = solving.reader(form.views), Checker(flatzinc.model, 1e-7), []
     for _ in solving.solutions():
         reals = solving.real_values()

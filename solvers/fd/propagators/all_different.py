@@ -7,16 +7,20 @@ A fixed value is removed from the others at once. Hall intervals follow, except 
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, set_at, vars_at
-from metas.solvers.fd.citing import cite_bounds, note_of, noting
-from metas.solvers.fd.domains import is_fixed, lb
-from metas.solvers.fd.narrowing import fail, remove
-from metas.solvers.fd.propagator import ON_FIX, advise, new_propagator
 from metas.solvers.fd.propagators.flow import post_flow
 from metas.solvers.fd.propagators.hall_intervals import post_hall_intervals
 from metas.solvers.fd.propagators.value_graph import listed_values
 from metas.solvers.fd.registry import PAR_SET, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.memory import copy_of, new_array, repeated
+from metas.solvers.kernel.sorting import indices, sorted_distinct
+from metas.solvers.model import BOUNDS_STRENGTH, DOMAIN_STRENGTH, VALUE_STRENGTH, Range, in_ranges
+from metas.solvers.store.citing import cite_bounds, note_of, noting
+from metas.solvers.store.domains import is_fixed, lb
+from metas.solvers.store.narrowing import fail, remove
+from metas.solvers.store.propagator import ON_FIX, advise, new_propagator
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     GIVEN,
@@ -29,10 +33,6 @@ from metas.solvers.fd.store import (
     read,
     write,
 )
-from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import copy_of, new_array, repeated
-from metas.solvers.kernel.sorting import indices, sorted_distinct
-from metas.solvers.model import BOUNDS_STRENGTH, DOMAIN_STRENGTH, VALUE_STRENGTH, Range, in_ranges
 from metas.solvers.views import ZERO, Var, shifted
 
 MIN_LENGTH_FOR_HALL_SETS = 3

@@ -18,20 +18,20 @@ from metas.solvers.fd.call import (
     require,
     vars_at,
 )
-from metas.solvers.fd.domains import contains, is_fixed, lb, ub
-from metas.solvers.fd.narrowing import fix, remove, set_bounds, set_lb, set_ub
-from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
 from metas.solvers.fd.propagators.linear import post_sum, post_weighted_sum
 from metas.solvers.fd.propagators.value_literals import equality_literal
 from metas.solvers.fd.registry import PAR_INT, PAR_INTS, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import FAILED, GIVEN, PRUNED, QUADRATIC, Propagator, Store
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import narrow, wide
 from metas.solvers.kernel.language import Array, Struct, Vector, kernel
 from metas.solvers.kernel.memory import new_array, push
 from metas.solvers.kernel.sorting import indices, sort_by
 from metas.solvers.model import DEFAULT_STRENGTH
+from metas.solvers.store.domains import contains, is_fixed, lb, ub
+from metas.solvers.store.narrowing import fix, remove, set_bounds, set_lb, set_ub
+from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import FAILED, GIVEN, PRUNED, QUADRATIC, Propagator, Store
 from metas.solvers.views import Var
 
 MAX_TOTAL_WEIGHT = 1 << 60

@@ -7,9 +7,7 @@ first (Schulte and Tack, CP 2009).
 
 from __future__ import annotations
 
-from metas.solvers.fd.backoff import Optional, record_run, sits_out
 from metas.solvers.fd.call import TOO_MANY_VALUES, Call, first_index_at, indices_at, require
-from metas.solvers.fd.citing import MAX_NOTED_SIDE, cite_absent, cite_bounds, note_of, noting
 from metas.solvers.fd.digraph import (
     Digraph,
     add_arc,
@@ -18,13 +16,18 @@ from metas.solvers.fd.digraph import (
     new_digraph,
     start_vertex,
 )
-from metas.solvers.fd.domains import all_fixed, contains, is_fixed, lb, values
-from metas.solvers.fd.narrowing import fail, fix, remove, set_bounds
-from metas.solvers.fd.propagator import ON_DOMAIN, ON_FIX, new_propagator, subscribe_all
 from metas.solvers.fd.propagators.all_different import post_all_different
 from metas.solvers.fd.registry import PAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.representation import require_bits
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import fill, new_array
+from metas.solvers.model import DOMAIN_STRENGTH, VALUE_STRENGTH
+from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.citing import MAX_NOTED_SIDE, cite_absent, cite_bounds, note_of, noting
+from metas.solvers.store.domains import all_fixed, contains, is_fixed, lb, values
+from metas.solvers.store.narrowing import fail, fix, remove, set_bounds
+from metas.solvers.store.propagator import ON_DOMAIN, ON_FIX, new_propagator, subscribe_all
+from metas.solvers.store.representation import require_bits
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CONFLICT,
     COSTLY,
@@ -36,9 +39,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import fill, new_array
-from metas.solvers.model import DOMAIN_STRENGTH, VALUE_STRENGTH
 from metas.solvers.views import Var, variable_of
 
 NO_NODE = -1

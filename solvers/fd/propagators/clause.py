@@ -7,10 +7,13 @@ case k = 1. Binary clauses are implications and need no watches. Domain consiste
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, scratch_vars_at, var_at
-from metas.solvers.fd.citing import cite_false, cite_literal_slot, note_of, noting, slot_of_event
-from metas.solvers.fd.domains import is_false, is_fixed, is_true
-from metas.solvers.fd.narrowing import fail, set_false, set_true
-from metas.solvers.fd.propagator import (
+from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import Memory, array_of, copy_into, joined, new_array
+from metas.solvers.store.citing import cite_false, cite_literal_slot, note_of, noting, slot_of_event
+from metas.solvers.store.domains import is_false, is_fixed, is_true
+from metas.solvers.store.narrowing import fail, set_false, set_true
+from metas.solvers.store.propagator import (
     ON_FALSE,
     ON_NOTHING,
     ON_TRUE,
@@ -20,8 +23,7 @@ from metas.solvers.fd.propagator import (
     subscribe_all,
     watch_false,
 )
-from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
-from metas.solvers.fd.store import (
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     GIVEN,
@@ -31,8 +33,6 @@ from metas.solvers.fd.store import (
     Store,
     Watch,
 )
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import Memory, array_of, copy_into, joined, new_array
 from metas.solvers.views import TRUE, Literal, complement, slot_of
 
 

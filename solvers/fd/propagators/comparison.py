@@ -6,7 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from metas.solvers.fd.call import Call, int_at, var_at, vars_at
-from metas.solvers.fd.citing import (
+from metas.solvers.fd.propagators.value_literals import post_is_not_value, post_is_value
+from metas.solvers.fd.registry import PAR_BOOL, VAR_BOOL, VAR_INT, VAR_INTS, constraint, reifiable
+from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.kernel.memory import push
+from metas.solvers.store.citing import (
     cite_disjoint,
     cite_lb,
     cite_same,
@@ -19,7 +24,7 @@ from metas.solvers.fd.citing import (
     noting,
     removed_value,
 )
-from metas.solvers.fd.domains import (
+from metas.solvers.store.domains import (
     contains,
     first_common_value,
     is_false,
@@ -28,8 +33,8 @@ from metas.solvers.fd.domains import (
     lb,
     ub,
 )
-from metas.solvers.fd.narrowing import keep_common, remove, set_false, set_lb, set_ub
-from metas.solvers.fd.propagator import (
+from metas.solvers.store.narrowing import keep_common, remove, set_false, set_lb, set_ub
+from metas.solvers.store.propagator import (
     ON_DOMAIN,
     ON_FIX,
     ON_LB,
@@ -40,10 +45,8 @@ from metas.solvers.fd.propagator import (
     subscribe,
     wake,
 )
-from metas.solvers.fd.propagators.value_literals import post_is_not_value, post_is_value
-from metas.solvers.fd.registry import PAR_BOOL, VAR_BOOL, VAR_INT, VAR_INTS, constraint, reifiable
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     ENTAILED,
@@ -54,9 +57,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.intrinsics import END
-from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.memory import push
 from metas.solvers.views import TRUE, Literal, Var, offset_of, shifted, slot_of, variable_of
 
 ON_CONTROL, ON_X, ON_Y = range(3)  # which one an inference is about

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at, vars_at
-from metas.solvers.fd.citing import (
+from metas.solvers.fd.registry import VAR_INT, VAR_INTS, constraint
+from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import copy_of
+from metas.solvers.store.citing import (
     cite_absent,
     cite_bounds,
     cite_lb,
@@ -12,9 +16,9 @@ from metas.solvers.fd.citing import (
     note_of,
     noting,
 )
-from metas.solvers.fd.domains import contains, first_common_value, is_fixed, lb, size, ub, values
-from metas.solvers.fd.narrowing import keep_common, remove, set_bounds
-from metas.solvers.fd.propagator import (
+from metas.solvers.store.domains import contains, first_common_value, is_fixed, lb, size, ub, values
+from metas.solvers.store.narrowing import keep_common, remove, set_bounds
+from metas.solvers.store.propagator import (
     ON_BOUNDS,
     ON_DOMAIN,
     advise,
@@ -23,9 +27,8 @@ from metas.solvers.fd.propagator import (
     schedule,
     subscribe,
 )
-from metas.solvers.fd.registry import VAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     ENTAILED,
     LINEAR,
     PRUNED,
@@ -38,9 +41,6 @@ from metas.solvers.fd.store import (
     read,
     update,
 )
-from metas.solvers.kernel.intrinsics import END
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import copy_of
 from metas.solvers.views import Var, slot_of
 
 MAX_TRIED_VALUES = 64

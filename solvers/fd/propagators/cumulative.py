@@ -7,12 +7,7 @@ also made disjunctive.
 
 from __future__ import annotations
 
-from metas.solvers.fd.backoff import Optional, record_run, sits_out
 from metas.solvers.fd.call import Call, var_at, vars_at
-from metas.solvers.fd.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
-from metas.solvers.fd.domains import is_fixed, lb, magnitude, ub
-from metas.solvers.fd.narrowing import fail, set_lb, set_ub
-from metas.solvers.fd.propagator import ON_UB, new_propagator, subscribe
 from metas.solvers.fd.propagators.disjunctive import post_order_literals, post_unary_resource
 from metas.solvers.fd.propagators.tasks import (
     Task,
@@ -25,7 +20,18 @@ from metas.solvers.fd.propagators.tasks import (
     subscribe_tasks,
 )
 from metas.solvers.fd.registry import VAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.intrinsics import END, quotient, wide
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
+from metas.solvers.kernel.memory import copy_of, copy_struct, new_array
+from metas.solvers.kernel.sorting import indices, sort_by
+from metas.solvers.model import DOMAIN_STRENGTH, VALUE_STRENGTH
+from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
+from metas.solvers.store.domains import is_fixed, lb, magnitude, ub
+from metas.solvers.store.narrowing import fail, set_lb, set_ub
+from metas.solvers.store.propagator import ON_UB, new_propagator, subscribe
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     COSTLY,
     GIVEN,
@@ -36,12 +42,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.arithmetic import INFINITY
-from metas.solvers.kernel.intrinsics import END, quotient, wide
-from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import copy_of, copy_struct, new_array
-from metas.solvers.kernel.sorting import indices, sort_by
-from metas.solvers.model import DOMAIN_STRENGTH, VALUE_STRENGTH
 from metas.solvers.views import Var, offset_of, slot_of
 
 MAX_ENERGY = 1 << 60

@@ -6,11 +6,7 @@ finding (Vilím, 2004) follow, once in each direction of time.
 
 from __future__ import annotations
 
-from metas.solvers.fd.backoff import Optional, record_run, sits_out
 from metas.solvers.fd.call import Call, int_at, vars_at
-from metas.solvers.fd.domains import lb
-from metas.solvers.fd.narrowing import fail, set_lb
-from metas.solvers.fd.propagator import new_propagator
 from metas.solvers.fd.propagators.linear import post_at_most
 from metas.solvers.fd.propagators.no_overlap import post_no_overlap
 from metas.solvers.fd.propagators.tasks import (
@@ -36,11 +32,15 @@ from metas.solvers.fd.propagators.theta_tree import (
     start_without_grey,
 )
 from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
-from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, GIVEN, Store, new_variable
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, new_array, push
 from metas.solvers.kernel.sorting import indices, sort_by
 from metas.solvers.model import DEFAULT_STRENGTH, VALUE_STRENGTH
+from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.domains import lb
+from metas.solvers.store.narrowing import fail, set_lb
+from metas.solvers.store.propagator import new_propagator
+from metas.solvers.store.state import AT_FIXPOINT, COSTLY, GIVEN, Store, new_variable
 from metas.solvers.views import FALSE, TRUE, Literal, complement
 
 MAX_ORDERED_TASKS = 150

@@ -18,21 +18,6 @@ from metas.solvers.fd.call import (
     share,
     var_at,
 )
-from metas.solvers.fd.citing import (
-    cite_absent,
-    cite_disjoint,
-    cite_same,
-    cite_value,
-    is_root_fact,
-    note_of,
-    noting,
-    removed_value,
-    root_lb,
-    ruled_out,
-)
-from metas.solvers.fd.domains import contains, first_common_value, is_fixed, lb, span, ub, values
-from metas.solvers.fd.narrowing import keep_common, remove, remove_range, set_bounds
-from metas.solvers.fd.propagator import ON_DOMAIN, advise, new_propagator, schedule, subscribe
 from metas.solvers.fd.propagators.comparison import post_equal
 from metas.solvers.fd.propagators.linear import post_weighted_sum
 from metas.solvers.fd.registry import (
@@ -45,8 +30,29 @@ from metas.solvers.fd.registry import (
     VAR_INTS,
     constraint,
 )
-from metas.solvers.fd.representation import expect_holes, require_bits, restrict_to_values
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
+from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.language import Array, Struct, kernel
+from metas.solvers.kernel.memory import array_of, as_struct, new, new_array
+from metas.solvers.kernel.sorting import count_below, sorted_distinct
+from metas.solvers.model import DOMAIN_STRENGTH, VARIABLE, Value
+from metas.solvers.store.citing import (
+    cite_absent,
+    cite_disjoint,
+    cite_same,
+    cite_value,
+    is_root_fact,
+    note_of,
+    noting,
+    removed_value,
+    root_lb,
+    ruled_out,
+)
+from metas.solvers.store.domains import contains, first_common_value, is_fixed, lb, span, ub, values
+from metas.solvers.store.narrowing import keep_common, remove, remove_range, set_bounds
+from metas.solvers.store.propagator import ON_DOMAIN, advise, new_propagator, schedule, subscribe
+from metas.solvers.store.representation import expect_holes, require_bits, restrict_to_values
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CONFLICT,
     ENTAILED,
@@ -60,12 +66,6 @@ from metas.solvers.fd.store import (
     Store,
     new_variable,
 )
-from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
-from metas.solvers.kernel.intrinsics import END
-from metas.solvers.kernel.language import Array, Struct, kernel
-from metas.solvers.kernel.memory import array_of, as_struct, new, new_array
-from metas.solvers.kernel.sorting import count_below, sorted_distinct
-from metas.solvers.model import DOMAIN_STRENGTH, VARIABLE, Value
 from metas.solvers.views import TRUE, Var, negated, shifted
 
 ON_INDEX, ON_RESULT, ON_ENTRY = range(1, 4)  # what an inference is about

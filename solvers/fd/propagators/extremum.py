@@ -6,7 +6,11 @@ Bounds consistent.
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, first_index_at, negations, var_at, vars_at
-from metas.solvers.fd.citing import (
+from metas.solvers.fd.registry import PAR_INT, VAR_INT, VAR_INTS, constraint
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.memory import array_of
+from metas.solvers.store.citing import (
     cite_absent,
     cite_lb,
     cite_ub,
@@ -17,18 +21,17 @@ from metas.solvers.fd.citing import (
     noting,
     removed_value,
 )
-from metas.solvers.fd.domains import contains, is_fixed, lb, ub, values
-from metas.solvers.fd.narrowing import fail, remove, set_bounds, set_lb, set_ub
-from metas.solvers.fd.propagator import (
+from metas.solvers.store.domains import contains, is_fixed, lb, ub, values
+from metas.solvers.store.narrowing import fail, remove, set_bounds, set_lb, set_ub
+from metas.solvers.store.propagator import (
     ON_BOUNDS,
     ON_DOMAIN,
     new_propagator,
     subscribe,
     subscribe_all,
 )
-from metas.solvers.fd.registry import PAR_INT, VAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     CHEAP,
     CONFLICT,
     FAILED,
@@ -39,9 +42,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.arithmetic import INFINITY
-from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import array_of
 from metas.solvers.views import Var, negated, shifted, slot_of
 
 ON_RESULT, ON_FIRST = 1, 2  # what an inference is about; the other elements follow the first

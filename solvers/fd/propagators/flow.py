@@ -6,12 +6,8 @@ residual graph. All different is the case of at most one.
 
 from __future__ import annotations
 
-from metas.solvers.fd.backoff import Optional, record_run, sits_out
 from metas.solvers.fd.call import Call
 from metas.solvers.fd.digraph import add_arc, find_components_from, heads_from, start_vertex
-from metas.solvers.fd.domains import lb, ub
-from metas.solvers.fd.narrowing import fail, keep_values, remove
-from metas.solvers.fd.propagator import ON_DOMAIN, ON_LB, ON_UB, new_propagator, subscribe_all
 from metas.solvers.fd.propagators.value_graph import (
     UNMATCHED,
     ValueGraph,
@@ -20,11 +16,15 @@ from metas.solvers.fd.propagators.value_graph import (
     read_domains,
     vertex_of,
 )
-from metas.solvers.fd.store import AT_FIXPOINT, COSTLY, PRUNED, Store
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import fill, new_array
 from metas.solvers.model import DEFAULT_STRENGTH
+from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.narrowing import fail, keep_values, remove
+from metas.solvers.store.propagator import ON_DOMAIN, ON_LB, ON_UB, new_propagator, subscribe_all
+from metas.solvers.store.state import AT_FIXPOINT, COSTLY, PRUNED, Store
 from metas.solvers.views import Var
 
 

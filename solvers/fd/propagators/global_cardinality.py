@@ -6,17 +6,22 @@ Counts value by value, and then, unless only `value_propagation` is asked for, r
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, WRONG_LENGTH, Call, int_at, ints_at, require, vars_at
-from metas.solvers.fd.citing import note_of, noting
-from metas.solvers.fd.domains import contains, is_fixed, lb, size, ub
-from metas.solvers.fd.narrowing import fix, remove, set_bounds
-from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe_all
 from metas.solvers.fd.propagators.comparison import post_equal
 from metas.solvers.fd.propagators.count import COUNTED, FULL, STARVED, cite_count
 from metas.solvers.fd.propagators.flow import post_flow
 from metas.solvers.fd.propagators.linear import post_sum
 from metas.solvers.fd.registry import PAR_BOOL, PAR_INTS, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes, restrict_to_values
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
+from metas.solvers.kernel.memory import new_array
+from metas.solvers.kernel.sorting import count_below, place_of, sorted_distinct
+from metas.solvers.model import DEFAULT_STRENGTH, VALUE_STRENGTH
+from metas.solvers.store.citing import note_of, noting
+from metas.solvers.store.domains import contains, is_fixed, lb, size, ub
+from metas.solvers.store.narrowing import fix, remove, set_bounds
+from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe_all
+from metas.solvers.store.representation import expect_holes, restrict_to_values
+from metas.solvers.store.state import (
     GIVEN,
     PRUNED,
     QUADRATIC,
@@ -26,11 +31,6 @@ from metas.solvers.fd.store import (
     Store,
     new_variable,
 )
-from metas.solvers.kernel.arithmetic import is_infinite
-from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import new_array
-from metas.solvers.kernel.sorting import count_below, place_of, sorted_distinct
-from metas.solvers.model import DEFAULT_STRENGTH, VALUE_STRENGTH
 from metas.solvers.views import TRUE, Var
 
 

@@ -5,16 +5,16 @@ Only lower bounds are treated; upper bounds are the lower bounds of the negation
 
 from __future__ import annotations
 
-from metas.solvers.fd.backoff import Optional, record_run, sits_out
-from metas.solvers.fd.citing import cite_lb, cite_ub, note_of, noting
-from metas.solvers.fd.domains import lb, ub
-from metas.solvers.fd.narrowing import fail, set_lb
-from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, subscribe_all
-from metas.solvers.fd.store import AT_FIXPOINT, CONFLICT, QUADRATIC, Inference, Store
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.kernel.sorting import indices, sort_by
+from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.citing import cite_lb, cite_ub, note_of, noting
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.narrowing import fail, set_lb
+from metas.solvers.store.propagator import ON_BOUNDS, new_propagator, subscribe_all
+from metas.solvers.store.state import AT_FIXPOINT, CONFLICT, QUADRATIC, Inference, Store
 from metas.solvers.views import Var, negated, offset_of
 
 

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_MANY_VALUES, Call, first_index_at, indices_at, require
-from metas.solvers.fd.citing import MAX_NOTED_SIDE, cite_absent, cite_value, note_of, noting
-from metas.solvers.fd.domains import contains, is_fixed, lb
-from metas.solvers.fd.narrowing import fail, fix, remove, set_bounds
-from metas.solvers.fd.propagator import (
+from metas.solvers.fd.propagators.all_different import post_all_different
+from metas.solvers.fd.registry import PAR_INT, VAR_INTS, constraint
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.model import BOUNDS_STRENGTH, DOMAIN_STRENGTH
+from metas.solvers.store.citing import MAX_NOTED_SIDE, cite_absent, cite_value, note_of, noting
+from metas.solvers.store.domains import contains, is_fixed, lb
+from metas.solvers.store.narrowing import fail, fix, remove, set_bounds
+from metas.solvers.store.propagator import (
     ON_DOMAIN,
     ON_NOTHING,
     advise,
@@ -14,10 +18,8 @@ from metas.solvers.fd.propagator import (
     new_propagator,
     subscribe_all,
 )
-from metas.solvers.fd.propagators.all_different import post_all_different
-from metas.solvers.fd.registry import PAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.representation import require_bits
-from metas.solvers.fd.store import (
+from metas.solvers.store.representation import require_bits
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     BOUND,
     CHEAP,
@@ -27,8 +29,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.model import BOUNDS_STRENGTH, DOMAIN_STRENGTH
 from metas.solvers.views import Var
 
 

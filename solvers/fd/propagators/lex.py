@@ -6,12 +6,13 @@ Domain consistent if no variable repeats. Changes past the second open position 
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, int_at, vars_at
-from metas.solvers.fd.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
-from metas.solvers.fd.domains import is_fixed, lb, ub
-from metas.solvers.fd.narrowing import set_lb, set_ub
-from metas.solvers.fd.propagator import ON_LB, ON_UB, advise, new_propagator, wake
 from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.store.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
+from metas.solvers.store.domains import is_fixed, lb, ub
+from metas.solvers.store.narrowing import set_lb, set_ub
+from metas.solvers.store.propagator import ON_LB, ON_UB, advise, new_propagator, wake
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     CONFLICT,
@@ -26,7 +27,6 @@ from metas.solvers.fd.store import (
     read,
     update,
 )
-from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.views import Var, slot_of
 
 

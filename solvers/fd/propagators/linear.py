@@ -11,8 +11,6 @@ from metas.solvers.fd.call import (
     scratch_vars_at,
     var_at,
 )
-from metas.solvers.fd.domains import is_false
-from metas.solvers.fd.narrowing import set_false
 from metas.solvers.fd.propagators.linear_disequality import post_disequality
 from metas.solvers.fd.propagators.linear_equation import post_equation
 from metas.solvers.fd.propagators.linear_inequality import post_inequality
@@ -26,11 +24,13 @@ from metas.solvers.fd.registry import (
     constraint,
     reifiable,
 )
-from metas.solvers.fd.store import GIVEN, Store
 from metas.solvers.kernel.arithmetic import wide_floor_divide
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import array_of, joined, repeated
+from metas.solvers.store.domains import is_false
+from metas.solvers.store.narrowing import set_false
+from metas.solvers.store.state import GIVEN, Store
 from metas.solvers.views import Literal, Var
 
 

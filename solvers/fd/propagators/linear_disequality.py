@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from metas.solvers.fd.citing import cite_true, cite_value
-from metas.solvers.fd.domains import is_false, is_fixed, is_true, lb
-from metas.solvers.fd.narrowing import remove, set_false
-from metas.solvers.fd.propagator import ON_FIX, ON_TRUE, new_propagator, subscribe
 from metas.solvers.fd.propagators.comparison import post_different
 from metas.solvers.fd.propagators.terms import Term, as_difference, is_difference
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import AT_FIXPOINT, ENTAILED, HOLE, LINEAR, Inference, Propagator, Store
 from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_divide
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Wide, kernel
 from metas.solvers.kernel.memory import null
+from metas.solvers.store.citing import cite_true, cite_value
+from metas.solvers.store.domains import is_false, is_fixed, is_true, lb
+from metas.solvers.store.narrowing import remove, set_false
+from metas.solvers.store.propagator import ON_FIX, ON_TRUE, new_propagator, subscribe
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
+    AT_FIXPOINT,
+    ENTAILED,
+    HOLE,
+    LINEAR,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.views import Literal, variable_of
 
 

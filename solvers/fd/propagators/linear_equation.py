@@ -7,10 +7,6 @@ request, also domain consistent wherever few enough combinations are left to lis
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call
-from metas.solvers.fd.citing import cite_ub, inferred_lb
-from metas.solvers.fd.domains import contains, is_false, is_true, lb, size, span, ub, values
-from metas.solvers.fd.narrowing import remove, set_lb, set_ub
-from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
 from metas.solvers.fd.propagators.comparison import post_equal
 from metas.solvers.fd.propagators.linear_inequality import post_inequality
 from metas.solvers.fd.propagators.terms import (
@@ -21,8 +17,16 @@ from metas.solvers.fd.propagators.terms import (
     is_difference,
     negated_terms,
 )
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.intrinsics import narrow, quotient
+from metas.solvers.kernel.language import Array, Wide, inline, kernel
+from metas.solvers.kernel.memory import new_array
+from metas.solvers.model import DOMAIN_STRENGTH
+from metas.solvers.store.citing import cite_ub, inferred_lb
+from metas.solvers.store.domains import contains, is_false, is_true, lb, size, span, ub, values
+from metas.solvers.store.narrowing import remove, set_lb, set_ub
+from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     FAILED,
@@ -32,10 +36,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.intrinsics import narrow, quotient
-from metas.solvers.kernel.language import Array, Wide, inline, kernel
-from metas.solvers.kernel.memory import new_array
-from metas.solvers.model import DOMAIN_STRENGTH
 from metas.solvers.views import Literal, Var, negated, slot_of, variable_of
 
 MAX_COMBINATIONS = 1 << 14

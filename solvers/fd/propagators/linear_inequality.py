@@ -6,14 +6,25 @@ than it. For 0/1 sums this is counting, at constant cost per assignment.
 
 from __future__ import annotations
 
-from metas.solvers.fd.citing import cite_lb, cite_true, inferred_ub, note_of, noting, root_lb
-from metas.solvers.fd.domains import is_false, is_true, lb, span, ub
-from metas.solvers.fd.narrowing import set_false, set_ub
-from metas.solvers.fd.propagator import ON_LB, ON_TRUE, advise, new_propagator, schedule, subscribe
 from metas.solvers.fd.propagators.clause import post_at_least
 from metas.solvers.fd.propagators.comparison import post_less_equal
 from metas.solvers.fd.propagators.terms import Term, as_difference, fits_a_word, is_difference
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_divide
+from metas.solvers.kernel.intrinsics import narrow, quotient, wide
+from metas.solvers.kernel.language import Array, Wide, kernel
+from metas.solvers.kernel.memory import new_array
+from metas.solvers.store.citing import cite_lb, cite_true, inferred_ub, note_of, noting, root_lb
+from metas.solvers.store.domains import is_false, is_true, lb, span, ub
+from metas.solvers.store.narrowing import set_false, set_ub
+from metas.solvers.store.propagator import (
+    ON_LB,
+    ON_TRUE,
+    advise,
+    new_propagator,
+    schedule,
+    subscribe,
+)
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     ENTAILED,
@@ -28,10 +39,6 @@ from metas.solvers.fd.store import (
     update,
     write,
 )
-from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_divide
-from metas.solvers.kernel.intrinsics import narrow, quotient, wide
-from metas.solvers.kernel.language import Array, Wide, kernel
-from metas.solvers.kernel.memory import new_array
 from metas.solvers.views import Literal, complement, fits_offset, negated, shifted, slot_of
 
 LOOSE = 4  # a 0/1 sum that needs less than one in this many of its literals is watched instead

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from metas.solvers.fd.citing import cite_all_absent, cite_true
-from metas.solvers.fd.domains import contains, is_false, is_true, lb, next_value
-from metas.solvers.fd.narrowing import set_false
-from metas.solvers.fd.propagator import (
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.memory import new_array
+from metas.solvers.model import Range, first_range_reaching
+from metas.solvers.store.citing import cite_all_absent, cite_true
+from metas.solvers.store.domains import contains, is_false, is_true, lb, next_value
+from metas.solvers.store.narrowing import set_false
+from metas.solvers.store.propagator import (
     ON_DOMAIN,
     ON_TRUE,
     advise,
@@ -13,8 +18,8 @@ from metas.solvers.fd.propagator import (
     schedule,
     subscribe,
 )
-from metas.solvers.fd.representation import expect_holes, keep_ranges, restrict
-from metas.solvers.fd.store import (
+from metas.solvers.store.representation import expect_holes, keep_ranges, restrict
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     BOUND,
     CHEAP,
@@ -24,11 +29,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.arithmetic import INFINITY
-from metas.solvers.kernel.intrinsics import END
-from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import new_array
-from metas.solvers.model import Range, first_range_reaching
 from metas.solvers.views import Literal, Var
 
 

@@ -7,10 +7,14 @@ that has changed are looked at.
 from __future__ import annotations
 
 from metas.solvers.fd.call import WRONG_LENGTH, Call, int_at, require, vars_at
-from metas.solvers.fd.citing import MAX_NOTED_SIDE, cite_absent, cite_lb, note_of, noting
-from metas.solvers.fd.domains import contains, lb, ub
-from metas.solvers.fd.narrowing import set_lb, set_ub
-from metas.solvers.fd.propagator import (
+from metas.solvers.fd.propagators.tasks import require_times
+from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
+from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import joined, new_array, pop, push, repeated
+from metas.solvers.store.citing import MAX_NOTED_SIDE, cite_absent, cite_lb, note_of, noting
+from metas.solvers.store.domains import contains, lb, ub
+from metas.solvers.store.narrowing import set_lb, set_ub
+from metas.solvers.store.propagator import (
     ON_BOUNDS,
     ON_DOMAIN,
     ON_LB,
@@ -18,11 +22,7 @@ from metas.solvers.fd.propagator import (
     new_propagator,
     schedule,
 )
-from metas.solvers.fd.propagators.tasks import require_times
-from metas.solvers.fd.registry import PAR_BOOL, VAR_INTS, constraint
-from metas.solvers.fd.store import LINEAR, PRUNED, Cause, Event, Inference, Propagator, Store
-from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import joined, new_array, pop, push, repeated
+from metas.solvers.store.state import LINEAR, PRUNED, Cause, Event, Inference, Propagator, Store
 from metas.solvers.views import Var, negated, slot_of
 
 

@@ -7,15 +7,6 @@ maximum matching.
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at, vars_at
-from metas.solvers.fd.domains import contains, is_fixed, lb, size, ub
-from metas.solvers.fd.narrowing import keep_values, remove, set_bounds, set_ub
-from metas.solvers.fd.propagator import (
-    ON_BOUNDS,
-    ON_DOMAIN,
-    new_propagator,
-    subscribe,
-    subscribe_all,
-)
 from metas.solvers.fd.propagators.value_graph import (
     UNMATCHED,
     ValueGraph,
@@ -25,12 +16,21 @@ from metas.solvers.fd.propagators.value_graph import (
     read_domains,
 )
 from metas.solvers.fd.registry import VAR_INT, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes_in
-from metas.solvers.fd.store import COSTLY, PRUNED, Propagator, Store
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Vector, kernel
 from metas.solvers.kernel.memory import new_array, push
 from metas.solvers.kernel.sorting import count_below, indices, sort_by
+from metas.solvers.store.domains import contains, is_fixed, lb, size, ub
+from metas.solvers.store.narrowing import keep_values, remove, set_bounds, set_ub
+from metas.solvers.store.propagator import (
+    ON_BOUNDS,
+    ON_DOMAIN,
+    new_propagator,
+    subscribe,
+    subscribe_all,
+)
+from metas.solvers.store.representation import expect_holes_in
+from metas.solvers.store.state import COSTLY, PRUNED, Propagator, Store
 from metas.solvers.views import Var
 
 

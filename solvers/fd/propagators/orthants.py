@@ -8,15 +8,15 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from metas.solvers.fd.call import Call, var_at
-from metas.solvers.fd.citing import cite_lb, cite_ub, root_lb, ruled_out
-from metas.solvers.fd.domains import lb, ub
-from metas.solvers.fd.narrowing import set_bounds
-from metas.solvers.fd.propagator import ON_BOUNDS, new_propagator, subscribe
-from metas.solvers.fd.store import CONFLICT, FAILED, LINEAR, PRUNED, Inference, Propagator, Store
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.language import Struct, inline, kernel
 from metas.solvers.kernel.memory import Memory, new
 from metas.solvers.model import Range
+from metas.solvers.store.citing import cite_lb, cite_ub, root_lb, ruled_out
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.narrowing import set_bounds
+from metas.solvers.store.propagator import ON_BOUNDS, new_propagator, subscribe
+from metas.solvers.store.state import CONFLICT, FAILED, LINEAR, PRUNED, Inference, Propagator, Store
 from metas.solvers.views import Var, negated, variable_of
 
 # How the sign of z follows from the others.

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at, vars_at
-from metas.solvers.fd.domains import is_false, is_fixed, is_true, lb
-from metas.solvers.fd.narrowing import set_false, set_true
-from metas.solvers.fd.propagator import ON_FALSE, ON_TRUE, advise, new_propagator, subscribe
 from metas.solvers.fd.propagators.clause import post_ternary_clause
 from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.memory import array_of, joined
+from metas.solvers.store.domains import is_false, is_fixed, is_true, lb
+from metas.solvers.store.narrowing import set_false, set_true
+from metas.solvers.store.propagator import ON_FALSE, ON_TRUE, advise, new_propagator, subscribe
+from metas.solvers.store.state import (
     CHEAP,
     PRUNED,
     Cell,
@@ -19,8 +21,6 @@ from metas.solvers.fd.store import (
     read,
     write,
 )
-from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import array_of, joined
 from metas.solvers.views import TRUE, Literal, complement
 
 # The tally holds the parity still owed in its lowest bit, and the undecided literals above it.

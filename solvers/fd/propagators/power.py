@@ -6,13 +6,17 @@ As in MiniZinc, 0 ** 0 is 1, and x ** -y is 1 div x ** y.
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at
-from metas.solvers.fd.citing import cite_all_absent, ruled_out
-from metas.solvers.fd.domains import contains, is_fixed, lb, magnitude, next_value, ub, values
-from metas.solvers.fd.narrowing import fix, remove, remove_range, set_bounds, set_lb, set_ub
-from metas.solvers.fd.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
 from metas.solvers.fd.registry import PAR_INT, VAR_INT, constraint
-from metas.solvers.fd.representation import MAX_DISCRETE_SPAN, expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.arithmetic import is_infinite, saturated_power
+from metas.solvers.kernel.intrinsics import bit, highest_bit
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.model import DOMAIN_STRENGTH
+from metas.solvers.store.citing import cite_all_absent, ruled_out
+from metas.solvers.store.domains import contains, is_fixed, lb, magnitude, next_value, ub, values
+from metas.solvers.store.narrowing import fix, remove, remove_range, set_bounds, set_lb, set_ub
+from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
+from metas.solvers.store.representation import MAX_DISCRETE_SPAN, expect_holes
+from metas.solvers.store.state import (
     CHEAP,
     ENTAILED,
     FAILED,
@@ -24,10 +28,6 @@ from metas.solvers.fd.store import (
     Propagator,
     Store,
 )
-from metas.solvers.kernel.arithmetic import is_infinite, saturated_power
-from metas.solvers.kernel.intrinsics import bit, highest_bit
-from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.model import DOMAIN_STRENGTH
 from metas.solvers.views import Var, variable_of
 
 

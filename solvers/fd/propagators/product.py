@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at
-from metas.solvers.fd.domains import is_fixed, lb, span, ub
-from metas.solvers.fd.narrowing import set_bounds
 from metas.solvers.fd.propagators.clause import post_or
 from metas.solvers.fd.propagators.element import post_constant_element
 from metas.solvers.fd.propagators.linear import post_weighted_sum
@@ -18,7 +16,6 @@ from metas.solvers.fd.propagators.orthants import (
 from metas.solvers.fd.propagators.power import post_power
 from metas.solvers.fd.propagators.value_literals import post_is_not_value
 from metas.solvers.fd.registry import VAR_INT, constraint
-from metas.solvers.fd.store import GIVEN, Store
 from metas.solvers.kernel.arithmetic import (
     INFINITY,
     bound_product,
@@ -30,6 +27,9 @@ from metas.solvers.kernel.intrinsics import quotient, wide
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import array_of, new_array
 from metas.solvers.model import Range
+from metas.solvers.store.domains import is_fixed, lb, span, ub
+from metas.solvers.store.narrowing import set_bounds
+from metas.solvers.store.state import GIVEN, Store
 from metas.solvers.views import TRUE, ZERO, Var, complement, fits_offset, shifted
 
 MAX_TABULATED_SPAN = 256

@@ -17,13 +17,17 @@ from metas.solvers.fd.call import (
     require,
     set_at,
 )
-from metas.solvers.fd.citing import cite_absent, note_of, noting, removed_value
-from metas.solvers.fd.domains import WORD_BITS, values, word_of, words_for
-from metas.solvers.fd.narrowing import fail, remove, set_bounds
-from metas.solvers.fd.propagator import ON_DOMAIN, advise, new_propagator, schedule
 from metas.solvers.fd.registry import PAR_INT, PAR_INTS, PAR_SET, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.intrinsics import bit, lowest_bit, without_lowest_bit
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import fill, new_array, repeated
+from metas.solvers.model import Range, in_ranges
+from metas.solvers.store.citing import cite_absent, note_of, noting, removed_value
+from metas.solvers.store.domains import WORD_BITS, values, word_of, words_for
+from metas.solvers.store.narrowing import fail, remove, set_bounds
+from metas.solvers.store.propagator import ON_DOMAIN, advise, new_propagator, schedule
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CAUSE_SHIFT,
     GIVEN,
@@ -37,10 +41,6 @@ from metas.solvers.fd.store import (
     read,
     write,
 )
-from metas.solvers.kernel.intrinsics import bit, lowest_bit, without_lowest_bit
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import fill, new_array, repeated
-from metas.solvers.model import Range, in_ranges
 from metas.solvers.views import Var
 
 DEAD = 0  # the state that accepts nothing; its bit is never set

@@ -14,8 +14,6 @@ from metas.solvers.fd.call import (
     set_at,
     var_at,
 )
-from metas.solvers.fd.domains import is_false, is_fixed, is_true, lb, ub
-from metas.solvers.fd.narrowing import set_bounds
 from metas.solvers.fd.propagators.clause import post_implies, post_or, post_ternary_clause
 from metas.solvers.fd.propagators.comparison import post_equal
 from metas.solvers.fd.propagators.element import post_element
@@ -24,11 +22,13 @@ from metas.solvers.fd.propagators.membership import outside, post_membership
 from metas.solvers.fd.propagators.parity import post_equivalence, post_same
 from metas.solvers.fd.propagators.value_literals import equality_literal
 from metas.solvers.fd.registry import PAR_SETS, VAR_INT, VAR_SET, VAR_SETS, constraint, reifiable
-from metas.solvers.fd.store import GIVEN, Store, new_variable
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, joined, new_array, repeated
 from metas.solvers.kernel.sorting import sorted_distinct
 from metas.solvers.model import IntSet, count_values
+from metas.solvers.store.domains import is_false, is_fixed, is_true, lb, ub
+from metas.solvers.store.narrowing import set_bounds
+from metas.solvers.store.state import GIVEN, Store, new_variable
 from metas.solvers.views import FALSE, TRUE, Literal, complement, shifted
 
 MAX_UNIVERSE = 1 << 22

@@ -17,14 +17,25 @@ from metas.solvers.fd.call import (
     share,
     vars_at,
 )
-from metas.solvers.fd.citing import cite_absent, note_of, noting, removed_value, root_lb
-from metas.solvers.fd.domains import WORD_BITS, contains, word_of, words_for
-from metas.solvers.fd.narrowing import fail, remove
-from metas.solvers.fd.propagator import ON_DOMAIN, advise, new_propagator, wake
 from metas.solvers.fd.propagators.element import post_constant_element
 from metas.solvers.fd.registry import PAR_INTS, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes, restrict_to_values
-from metas.solvers.fd.store import (
+from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.kernel.intrinsics import (
+    ALL_BITS,
+    bit,
+    bits_up_to,
+    lowest_bit,
+    without_lowest_bit,
+)
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
+from metas.solvers.kernel.memory import as_struct, new, new_array, null
+from metas.solvers.kernel.sorting import count_below, indices, sorted_distinct
+from metas.solvers.store.citing import cite_absent, note_of, noting, removed_value, root_lb
+from metas.solvers.store.domains import WORD_BITS, contains, word_of, words_for
+from metas.solvers.store.narrowing import fail, remove
+from metas.solvers.store.propagator import ON_DOMAIN, advise, new_propagator, wake
+from metas.solvers.store.representation import expect_holes, restrict_to_values
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CONFLICT,
     ENTAILED,
@@ -43,17 +54,6 @@ from metas.solvers.fd.store import (
     update,
     write,
 )
-from metas.solvers.kernel.arithmetic import is_infinite
-from metas.solvers.kernel.intrinsics import (
-    ALL_BITS,
-    bit,
-    bits_up_to,
-    lowest_bit,
-    without_lowest_bit,
-)
-from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import as_struct, new, new_array, null
-from metas.solvers.kernel.sorting import count_below, indices, sorted_distinct
 from metas.solvers.views import Var, negated
 
 MAX_SUPPORT_WORDS = 1 << 24

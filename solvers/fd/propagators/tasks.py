@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, WRONG_LENGTH, Call, require, require_magnitudes
-from metas.solvers.fd.domains import lb, magnitude, ub
-from metas.solvers.fd.narrowing import set_lb, set_ub
-from metas.solvers.fd.propagator import ON_BOUNDS, ON_LB, subscribe
-from metas.solvers.fd.store import Cause, Propagator, Store
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Struct, kernel
 from metas.solvers.kernel.memory import new, new_array
+from metas.solvers.store.domains import lb, magnitude, ub
+from metas.solvers.store.narrowing import set_lb, set_ub
+from metas.solvers.store.propagator import ON_BOUNDS, ON_LB, subscribe
+from metas.solvers.store.state import Cause, Propagator, Store
 from metas.solvers.views import Var
 
 MAX_TIME = 1 << 59  # for starts, durations and their sum; the library decomposes beyond it

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, Call, require
-from metas.solvers.fd.domains import domain_of, is_fixed, lb, magnitude, span
-from metas.solvers.fd.store import Store
 from metas.solvers.kernel.arithmetic import bound_product, gcd
 from metas.solvers.kernel.intrinsics import INT64_MAX, narrow, wide
 from metas.solvers.kernel.language import Array, Struct, Wide, inline, kernel
 from metas.solvers.kernel.memory import copy_of, new, new_array
 from metas.solvers.kernel.sorting import indices, sort_by
+from metas.solvers.store.domains import domain_of, is_fixed, lb, magnitude, span
+from metas.solvers.store.state import Store
 from metas.solvers.views import (
     MAX_OFFSET,
     ZERO,

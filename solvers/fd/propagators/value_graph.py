@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from metas.solvers.fd.digraph import Digraph, add_arc, heads_from, new_digraph, start_vertex
-from metas.solvers.fd.domains import contains, lb, size, ub, values
-from metas.solvers.fd.store import Store
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push, repeated
 from metas.solvers.kernel.sorting import count_below, sorted_distinct
+from metas.solvers.store.domains import contains, lb, size, ub, values
+from metas.solvers.store.state import Store
 from metas.solvers.views import Var
 
 UNMATCHED = -1

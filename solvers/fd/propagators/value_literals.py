@@ -6,7 +6,10 @@ values that it concerns.
 
 from __future__ import annotations
 
-from metas.solvers.fd.citing import (
+from metas.solvers.kernel.language import Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import as_struct, copy_into, new, push
+from metas.solvers.kernel.sorting import count_below, indices, permuted, sort_by
+from metas.solvers.store.citing import (
     cite_absent,
     cite_literal_slot,
     cite_value,
@@ -14,7 +17,7 @@ from metas.solvers.fd.citing import (
     noting,
     slot_of_event,
 )
-from metas.solvers.fd.domains import (
+from metas.solvers.store.domains import (
     contains,
     domain_of,
     is_false,
@@ -23,8 +26,8 @@ from metas.solvers.fd.domains import (
     lb,
     stored_value,
 )
-from metas.solvers.fd.narrowing import fix, remove, set_false
-from metas.solvers.fd.propagator import (
+from metas.solvers.store.narrowing import fix, remove, set_false
+from metas.solvers.store.propagator import (
     ON_DOMAIN,
     ON_FIX,
     ON_TRUE,
@@ -32,8 +35,8 @@ from metas.solvers.fd.propagator import (
     lost_values,
     new_propagator,
 )
-from metas.solvers.fd.representation import expect_holes
-from metas.solvers.fd.store import (
+from metas.solvers.store.representation import expect_holes
+from metas.solvers.store.state import (
     AT_FIXPOINT,
     CHEAP,
     GIVEN,
@@ -43,9 +46,6 @@ from metas.solvers.fd.store import (
     Store,
     new_variable,
 )
-from metas.solvers.kernel.language import Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import as_struct, copy_into, new, push
-from metas.solvers.kernel.sorting import count_below, indices, permuted, sort_by
 from metas.solvers.views import FALSE, Literal, Var, complement, variable_of, view_of
 
 ROLES = 4

@@ -7,18 +7,18 @@ finds the highest level that each prefix can reach, and one backwards the least 
 from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, Call, ints_at, require, vars_at
-from metas.solvers.fd.citing import cite_absent, note_of, noting
-from metas.solvers.fd.domains import contains, is_fixed, size, ub
-from metas.solvers.fd.narrowing import fix, remove, set_ub
-from metas.solvers.fd.propagator import ON_DOMAIN, new_propagator, subscribe_all
 from metas.solvers.fd.propagators.value_literals import post_is_not_value
 from metas.solvers.fd.registry import PAR_INTS, VAR_INTS, constraint
-from metas.solvers.fd.representation import expect_holes_in
-from metas.solvers.fd.store import GIVEN, PRUNED, QUADRATIC, Inference, Propagator, Store
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.kernel.sorting import indices, sorted_distinct
+from metas.solvers.store.citing import cite_absent, note_of, noting
+from metas.solvers.store.domains import contains, is_fixed, size, ub
+from metas.solvers.store.narrowing import fix, remove, set_ub
+from metas.solvers.store.propagator import ON_DOMAIN, new_propagator, subscribe_all
+from metas.solvers.store.representation import expect_holes_in
+from metas.solvers.store.state import GIVEN, PRUNED, QUADRATIC, Inference, Propagator, Store
 from metas.solvers.views import TRUE, Var
 
 

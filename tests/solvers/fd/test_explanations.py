@@ -5,15 +5,15 @@ import random
 import pytest
 
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.domains import is_fixed, values
-from metas.solvers.fd.learning.explaining import explain_entry, explain_failure
-from metas.solvers.fd.learning.learner import backjump, decide, new_learner
-from metas.solvers.fd.log import LACKS, at_least_atom, atom_holds, can_log, go_back, lacks_atom
-from metas.solvers.fd.narrowing import fix
-from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.registry import BUILTINS
-from metas.solvers.fd.store import GIVEN, HOLE, restore, save
 from metas.solvers.kernel.memory import to_list
+from metas.solvers.learning.explaining import explain_entry, explain_failure
+from metas.solvers.learning.learner import backjump, decide, new_learner
+from metas.solvers.store.domains import is_fixed, values
+from metas.solvers.store.log import LACKS, at_least_atom, atom_holds, can_log, go_back, lacks_atom
+from metas.solvers.store.narrowing import fix
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.state import GIVEN, HOLE, restore, save
 from metas.solvers.views import negated, variable_of, view_of
 from support.harness import STRENGTHS, Subject, each_builtin, rounds, through_views
 from support.instances import draw_instance

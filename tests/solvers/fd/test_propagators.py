@@ -4,11 +4,11 @@ import random
 
 import pytest
 
-from metas.solvers import evaluator
+from metas.solvers.checking import evaluator
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.domains import lb, ub, values
-from metas.solvers.fd.propagation import propagate
 from metas.solvers.fd.registry import BUILTINS
+from metas.solvers.store.domains import lb, ub, values
+from metas.solvers.store.propagation import propagate
 from support.harness import (
     STRENGTHS,
     Subject,

@@ -6,9 +6,6 @@ import random
 import mpmath
 import pytest
 
-from metas.solvers.fd.propagation import propagate
-from metas.solvers.fd.sealing import seal
-from metas.solvers.fd.store import new_store
 from metas.solvers.interval.curves import SHAPES
 from metas.solvers.interval.hc4 import post_curve, post_real_product
 from metas.solvers.interval.intervals import interval_sum
@@ -18,6 +15,9 @@ from metas.solvers.interval.relaxation import enclosure
 from metas.solvers.kernel.language import Interpreter
 from metas.solvers.kernel.memory import Heap
 from metas.solvers.primitives import Curve, Product
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.sealing import seal
+from metas.solvers.store.state import new_store
 from support.running import EFFORT, fzn_metas
 
 mpmath.mp.dps = 60

@@ -1,0 +1,1 @@
+"""Annotation terms, and their compilation to combinators and strategies."""

@@ -1,0 +1,207 @@
+"""Static composition: builds the combinators of a term in the kernel's memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from metas.annotations.engine import protocol
+from metas.annotations.engine.instructions import Instruction, Program
+from metas.annotations.engine.protocol import Combinator, Decision, Life, Search
+from metas.annotations.language.search_values import SearchValues
+from metas.annotations.language.terms import Argument, FloatVar, IntVar, Term, term
+from metas.solvers.errors import ModelError
+from metas.solvers.fd.call import Call, constant, translated
+from metas.solvers.kernel.arithmetic import is_infinite
+from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.language import Array
+from metas.solvers.kernel.memory import Heap, new, push
+from metas.solvers.store.state import Propagator, new_cell
+from metas.solvers.views import Var
+
+if TYPE_CHECKING:  # these import NumPy, which an integer model does without
+    from metas.annotations.engine.tree import TreeListener
+    from metas.meta.cooperation import Cooperation
+    from metas.meta.strategies import Strategy
+    from metas.solvers.protocol import Solver
+
+C = TypeVar("C", bound=Combinator)
+K = TypeVar("K")
+
+Builder = Callable[..., Combinator]  # (compiler, *the annotation's arguments)
+# Wraps the combinator that reads a statistic: (compiler, instruction) to (collector)
+Collector = Callable[["Compiler", Instruction], Combinator]
+
+BUILDERS: dict[str, Builder] = {}
+COLLECTORS: dict[str, Collector] = {}
+
+
+def builds(*names: str) -> Callable[[Builder], Builder]:
+    def register(builder: Builder) -> Builder:
+        BUILDERS.update(dict.fromkeys(names, builder))
+        return builder
+
+    return register
+
+
+class Host(NamedTuple):
+    """What a search needs of the program around it."""
+
+    warn: Callable[[str], None]
+    comment: Callable[[str], None]
+    name_at: Callable[[int], str]  # a variable's name, by its position in the model's text
+    builders: Mapping[str, Builder] = {}  # from plug-ins
+    collectors: Mapping[str, Collector] = {}
+    strategies: Mapping[str, type[Strategy]] = {}
+    solvers: Sequence[Callable[[], Solver]] = ()
+    tree_listener: TreeListener | None = None
+    note_compiler: Callable[[Compiler], None] = lambda compiler: None  # before any propagation
+
+
+class Compiler:
+    def __init__(self, heap: Heap, call: Call, search_values: SearchValues, host: Host) -> None:
+        self.heap, self.memory, self.call, self.store = heap, heap.memory, call, call.store
+        self.search_values, self.host = search_values, host
+        self.search = search = new(heap.memory, Search)
+        search.store, search.decision = call.store, new(heap.memory, Decision)
+        search.frontier, search.committed_at = new_cell(call.store, 0), new_cell(call.store, END)
+        search.is_exhaustive, search.pause_at = True, END
+        self.reads_clock = self.has_queue = False
+        self.cooperation: Cooperation | None = None
+        self.searched: list[Array[Var]] = []  # the variables of each labelling, as compiled
+        self.weighs_failures = False  # the model's own annotation does
+        self.posted: list[Propagator] = []
+        self.error: BaseException | None = None  # of host code that the kernel called
+        self.programs: dict[Program, ProgramNotes] = {}
+        self.search_variables: dict[Argument, Combinator] = {}
+        self.interleaves = False
+        self.completion = term("metas_and", [])  # labels whatever is still open
+        self._collectors: list[Combinator] = []
+        self._callbacks: list[Callable[..., Any]] = []  # the kernel does not keep them alive
+        self.term = Term("solve", [])
+
+    def compile(self, search: Argument) -> Combinator:
+        """A combinator, inside the collectors of the statistics that it reads."""
+        search = self.expect(search, Term, "a search annotation")
+        builder = self.host.builders.get(search.name) or BUILDERS.get(search.name)
+        if builder is None:
+            self.host.warn(f"unknown search annotation {search.name} is ignored")
+            return self.compile(term("metas_and", []))
+        if search.position is None:
+            search = search._replace(position=self.term.position)
+        with self.setting(term=search, _collectors=[]):
+            if not _takes(builder, 1 + len(search.arguments)):
+                raise self.refusal(f"it cannot take {len(search.arguments)} arguments")
+            combinator = with_defaults(builder(self, *search.arguments))
+            for collector in self._collectors:
+                self.adopt(collector, [combinator])
+                combinator = with_defaults(collector)
+            return combinator
+
+    @contextmanager
+    def setting(self, **values: Any) -> Iterator[None]:
+        """Set attributes while a part of the term is compiled."""
+        before = {name: getattr(self, name) for name in values}
+        vars(self).update(values)
+        yield
+        vars(self).update(before)
+
+    def new(self, struct: type[C], children: Sequence[Argument] = ()) -> C:
+        this = new(self.memory, struct)
+        this.exit, this.interleaves = protocol.pass_exit, self.interleaves
+        this.active = new_cell(self.store, 0)
+        this.life = new_cell(self.store, new(self.memory, Life).address)
+        self.adopt(this, [*map(self.compile, children)])
+        return this
+
+    def adopt(self, this: Combinator, children: Sequence[Combinator]) -> None:
+        for child in children:
+            child.parent = this
+            push(self.memory, this.children, child)
+            this.child = this.children[0]
+
+    def collect(self, statistic: str, instruction: Instruction) -> None:
+        collector = self.host.collectors.get(statistic) or COLLECTORS.get(statistic)
+        if collector is None:
+            raise self.refusal(f"there is no statistic {statistic}; is a --plugin missing?")
+        self._collectors.append(collector(self, instruction))
+
+    def refusal(self, reason: str) -> ModelError:
+        return refusal(self.term, reason)
+
+    def expect(self, argument: Argument, kind: type[K], description: str) -> K:
+        if not isinstance(argument, kind):
+            raise self.refusal(f"expected {description}")
+        return argument
+
+    def array(self, argument: Argument) -> list[Argument]:
+        return self.expect(argument, list, "an array")
+
+    def choice(self, argument: Argument, known: Collection[str], usual: str) -> str:
+        name = self.expect(argument, Term, "a variable choice and a value choice").name
+        if name not in known:
+            self.host.warn(f"unknown search annotation {name} is replaced by {usual}")
+        return name if name in known else usual
+
+    def view(self, x: Argument) -> Var:
+        """The store's view of an integer or Boolean of the model."""
+        if isinstance(x, int):
+            if is_infinite(x):
+                raise self.refusal(f"{x} is too large")
+            return constant(self.call, x)
+        if x in self.search_values if isinstance(x, IntVar | FloatVar) else False:
+            raise self.refusal("a statistic or search variable stands for a variable of the model")
+        return translated(self.call, self.expect(x, IntVar, "integer variables").number)
+
+    def real_view(self, x: Argument) -> Var:
+        if self.cooperation is None or not isinstance(x, FloatVar) or x in self.search_values:
+            raise self.refusal("expected float variables of the model")
+        return self.cooperation.variables.real_views[x.number]
+
+    def views(self, xs: Argument) -> Array[Var]:
+        return xs if isinstance(xs, Array) else self.heap.ints([*map(self.view, self.array(xs))])
+
+    def guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Host code for the kernel to call. An exception stops the search and is raised after."""
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return None if self.error else function(*arguments)
+            except Exception as error:
+                self.error, self.store.stop_requested = self.error or error, True
+                return None
+
+        self._callbacks.append(call)
+        return call
+
+
+class ProgramNotes(NamedTuple):
+    """For explaining why a program has no value."""
+
+    term: Term
+    variables: dict[Instruction, IntVar | FloatVar]
+
+
+def refusal(within: Term, reason: str) -> ModelError:
+    name = within.name.removeprefix("metas_").removesuffix("_float")
+    return ModelError(f"in the search annotation {name}: {reason}", within.position)
+
+
+def with_defaults(this: C) -> C:
+    """Messages that a combinator has no handler for go to its active child, if it has one."""
+    start, enter, init = {
+        0: (protocol.ignore, protocol.succeed, protocol.ignore_init),
+        1: (protocol.pass_start, protocol.pass_enter, protocol.pass_init),
+    }.get(len(this.children), (protocol.start_first, protocol.enter_active, protocol.init_active))
+    for message, handler in (("start", start), ("enter", enter), ("init", init)):
+        if getattr(this, message) is None:
+            setattr(this, message, handler)
+    return this
+
+
+def _takes(builder: Builder, count: int) -> bool:
+    code = builder.__code__
+    required = code.co_argcount - len(builder.__defaults__ or ())
+    takes_any_more = bool(code.co_flags & 0x04)  # inspect.CO_VARARGS, but inspect is slow to import
+    return required <= count and (count <= code.co_argcount or takes_any_more)

@@ -1,0 +1,20 @@
+"""What the user asks of a search, beside the model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from metas.solvers.tolerances import Tolerances
+
+
+class SearchOptions(NamedTuple):
+    enumerates: bool  # more than one solution of a satisfaction problem
+    is_free: bool  # the annotations may be set aside
+    seed: int
+    keeps_constraints: bool = False  # in the model, once they are posted
+    tolerances: Tolerances = Tolerances()
+    strategy: str | None = None  # unless the model names one
+    explains_routing: bool = False
+    learning: str = "auto"
+    is_parallel: bool = False
+    variant: int = 0  # of several searches

@@ -1,0 +1,1 @@
+"""Combinators and statistics that users write in Python."""

@@ -1,0 +1,1 @@
+"""Many searches of one model: a coordinator, its workers, and the pools that they run in."""

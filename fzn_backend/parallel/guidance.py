@@ -1,0 +1,95 @@
+"""Carries paths, solutions and nogoods between a paused search and its messages."""
+
+from __future__ import annotations
+
+import array
+import itertools
+from collections.abc import Sequence
+
+from metas.annotations.engine.protocol import BY_HOST, DIFFERENT, EQUAL
+from metas.annotations.learning_engine import refresh_root
+from metas.annotations.parallel.division import Division
+from metas.fzn_backend.parallel.subproblems import Incumbent, Step, Subproblem
+from metas.fzn_backend.solving.search import Solving
+from metas.solvers.kernel.intrinsics import array_at
+from metas.solvers.kernel.memory import copy_into, to_bytes, to_list, window_on
+from metas.solvers.learning.exchange import receive
+from metas.solvers.store.state import read
+from metas.solvers.views import ZERO, is_negated, offset_of, variable_of
+
+STEP_WORDS = len(Step._fields)
+
+
+class Guidance:
+    def __init__(self, solving: Solving) -> None:
+        self._solving, self._search, self._store = solving, solving.search, solving.store
+        self._points: list[Sequence[float]] = []
+        # A mixed search tells its points apart by the printed integers, and only those it has seen.
+        self._keys = solving.mixed.keys if solving.mixed else None
+
+    def take_up(self, subproblem: Subproblem) -> None:
+        solving = self._solving
+        if solving.division is Division.RACE:
+            return
+        words = array.array("q", itertools.chain.from_iterable(subproblem.path)).tobytes()
+        solving.driver.follow(window_on(words))
+        self._points = [*subproblem.known]
+        if solving.mixed:
+            solving.mixed.recall(subproblem.known)
+
+    def adopt(self, incumbent: Incumbent, nogoods: bytes) -> None:
+        search, engine = self._search, self._solving.driver.learning_engine
+        if engine and nogoods:
+            receive(engine.exchange, self._store.memory, window_on(nogoods))
+        if incumbent.limit < search.objective_limit:
+            search.objective_limit = incumbent.limit
+            if incumbent.bounds:
+                copy_into(search.incumbent, window_on(incumbent.bounds))
+                search.solutions += 1
+            if engine:
+                refresh_root(engine)
+
+    def incumbent(self) -> Incumbent:
+        is_racing = self._solving.division is Division.RACE
+        bounds = to_bytes(self._search.incumbent) if is_racing else b""
+        return Incumbent(self._search.objective_limit, bounds)
+
+    def new_nogoods(self) -> bytes:
+        engine = self._solving.driver.learning_engine
+        if not engine or not engine.exchange:
+            return b""
+        outbox = engine.exchange.outbox
+        nogoods, outbox.length = to_bytes(outbox), 0
+        return nogoods
+
+    def note_solution(self) -> None:
+        if self._solving.mixed and self._keys is not None:
+            self._points.append(self._solving.mixed.point())
+
+    def remainder(self, subproblem: Subproblem) -> tuple[Subproblem, bool]:
+        """And whether it is exact: if the path had to be cut short, some work is left in it that
+        has been done."""
+        steps = self._search.path
+        words = iter(to_list(array_at(int, steps.address, STEP_WORDS * len(steps))))
+        taken = [*map(Step._make, zip(*[words] * STEP_WORDS, strict=True))]
+        committed_at = read(self._store, self._search.committed_at)
+        shareable = [*itertools.takewhile(self._can_share, taken[:committed_at])]
+        path = [s._replace(relation=s.relation % BY_HOST) for s in shareable if s.x != ZERO]
+        self._points = [point for point in self._points if _is_ahead(point, path)]
+        return Subproblem(subproblem.number, path, [*self._points]), len(shareable) == len(taken)
+
+    def _can_share(self, step: Step) -> bool:
+        if self._keys is not None:
+            return variable_of(step.x) in self._keys
+        return not (step.x == ZERO and step.is_open)
+
+
+def _is_ahead(point: Sequence[float], path: Sequence[Step]) -> bool:
+    """Whether it lies where the path has yet to search."""
+    return next((bool(step.is_open) for step in path if not _holds_at(point, step)), True)
+
+
+def _holds_at(point: Sequence[float], step: Step) -> bool:
+    value = point[variable_of(step.x)] * (-1 if is_negated(step.x) else 1) + offset_of(step.x)
+    is_equality = step.relation in (EQUAL, DIFFERENT)
+    return (value == step.value if is_equality else value <= step.value) != step.relation & 1

@@ -1,0 +1,71 @@
+"""What a coordinator and its workers tell each other. All of it can be pickled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from metas.fzn_backend.solving.batches import Batch
+from metas.solvers.views import Var
+
+
+class Step(NamedTuple):
+    x: Var
+    relation: int
+    value: int
+    is_open: int  # the opposite decision belongs to the subproblem too
+
+
+class Subproblem(NamedTuple):
+    """A guiding path (Zhang, Bonacina and Hsiang): the node at its end, and each open branch."""
+
+    number: int
+    path: Sequence[Step] = ()
+    known: Sequence[Sequence[float]] = ()  # the points of a mixed model that it has already given
+
+    def split(self, number: int) -> tuple[Subproblem, Subproblem]:
+        """What is left of it, and its highest open branch."""
+        depth = next(depth for depth, step in enumerate(self.path) if step.is_open)
+        above, step, below = self.path[:depth], self.path[depth], self.path[depth + 1 :]
+        kept = step._replace(is_open=False)
+        given = kept._replace(relation=step.relation ^ 1)
+        return self._replace(path=[*above, kept, *below]), Subproblem(
+            number, [*above, given], self.known
+        )
+
+
+class Incumbent(NamedTuple):
+    limit: int  # on the objective, as the store minimises it
+    bounds: bytes = b""  # of the store at the best solution, for a search that is guided by it
+
+
+class Task(NamedTuple):
+    """A slice of time on a subproblem. Its progress counts whole or not at all, so a task that is
+    lost can be run again."""
+
+    subproblem: Subproblem
+    seconds: float
+    patience: float  # how long a better solution may wait for the next one
+    incumbent: Incumbent
+    nogoods: bytes
+
+
+class Progress(NamedTuple):
+    number: int
+    solutions: list[Batch]
+    remainder: Subproblem | None
+    incumbent: Incumbent
+    objective_bound: int
+    nogoods: bytes
+    counts: Mapping[str, int]
+    seconds: float
+
+    settles_all: bool  # no subproblem needs to be searched any further
+    is_exhaustive: bool
+    gave_up: bool
+    is_unbounded: bool
+    was_stopped: bool  # in the middle of a propagation, which leaves the worker unfit for more
+
+
+class LostTask(Exception):
+    """It cannot be finished, for no fault of the model."""

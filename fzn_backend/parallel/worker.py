@@ -1,0 +1,118 @@
+"""One search of several, which works on a subproblem for a slice of time."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Mapping
+
+from metas.annotations.parallel.division import Division
+from metas.fzn_backend.parallel.guidance import Guidance
+from metas.fzn_backend.parallel.subproblems import Incumbent, Progress, Subproblem, Task
+from metas.fzn_backend.solving.batches import Batch, Shown
+from metas.fzn_backend.solving.search import Solving
+from metas.solvers.kernel.intrinsics import END
+
+GRACE = 0.5  # seconds that solutions wait for a pause, before the search is stopped by force
+
+
+class Worker:
+    def __init__(self, solving: Solving, shown: Shown) -> None:
+        self._solving, self._shown = solving, shown
+        self._guidance = Guidance(solving)
+        self._left: Subproblem | None = None
+        self._found: list[Batch] = []
+        self._gave_up: bool | None = None  # as of a stop
+        self._own_best: tuple[int, Batch] | None = None
+        self._reported: Mapping[str, int] = {}
+
+    def advance(self, task: Task) -> Progress:
+        solving, guidance, started = self._solving, self._guidance, time.monotonic()
+        self._found, self._gave_up = [], None
+        if self._own_best and self._own_best[0] < task.incumbent.limit:
+            self._found.append(self._own_best[1])  # it bounds this search, but may have been lost
+        if task.subproblem != self._left:
+            guidance.take_up(task.subproblem)
+        guidance.adopt(task.incumbent, task.nogoods)
+
+        ended, self._solutions_before = threading.Event(), solving.search.solutions
+        self._news = threading.Event()  # of a better solution, or of the end
+        clock = threading.Thread(target=self._keep_time, args=(task, ended), daemon=True)
+        clock.start()
+        try:
+            self._left = self._search(task.subproblem)
+        finally:
+            ended.set()
+            self._news.set()
+            clock.join()
+
+        search, has_improved = solving.search, solving.is_optimising and bool(self._found)
+        if has_improved and solving.search.objective_limit < task.incumbent.limit:
+            self._own_best = search.objective_limit, self._found[-1]
+        has_ended_race = solving.division is Division.RACE and self._left is None
+        return Progress(
+            number=task.subproblem.number,
+            solutions=self._found,
+            remainder=self._left,
+            incumbent=guidance.incumbent() if has_improved else Incumbent(task.incumbent.limit),
+            objective_bound=search.objective_bound,
+            nogoods=guidance.new_nogoods(),
+            counts=self._new_counts(),
+            seconds=time.monotonic() - started,
+            settles_all=search.is_root_refuted or has_ended_race or solving.is_unbounded,
+            is_exhaustive=search.is_exhaustive,
+            gave_up=solving.gave_up if self._gave_up is None else self._gave_up,
+            is_unbounded=solving.is_unbounded,
+            was_stopped=solving.store.stop_requested,
+        )
+
+    def dismiss(self) -> None:
+        self._solving.stop()
+
+    def _search(self, subproblem: Subproblem) -> Subproblem | None:
+        """Until it is done, or can be left. The result is what remains."""
+        solving = self._solving
+        while True:
+            solving.search.pause_at = self._node_limit()
+            for batch in solving.batches(self._shown, may_wait=True):
+                self._found.append(batch)
+                self._guidance.note_solution()
+                if solving.is_optimising:
+                    self._news.set()
+                if not solving.wants_more:
+                    return subproblem
+            if solving.has_ended or solving.is_unbounded:
+                return None
+            remainder, is_exact = self._guidance.remainder(subproblem)
+            has_moved_on = is_exact and remainder != subproblem
+            if (
+                has_moved_on
+                or self._found
+                or solving.store.stop_requested
+                or solving.division is Division.RACE
+            ):
+                return remainder
+
+    def _node_limit(self) -> int:
+        """None: it is the clock that ends a slice."""
+        return END
+
+    def _keep_time(self, task: Task, ended: threading.Event) -> None:
+        solving = self._solving
+        if self._news.wait(task.seconds):
+            ended.wait(task.patience)
+        overdue = time.monotonic() + GRACE
+        while not ended.is_set():
+            solving.search.pause_at = 0
+            if solving.search.solutions > self._solutions_before and time.monotonic() > overdue:
+                solving.stop()
+                self._gave_up = solving.gave_up  # what the stop spoils will be searched again
+                return
+            ended.wait(task.patience)
+
+    def _new_counts(self) -> dict[str, int]:
+        before, self._reported = self._reported, self._solving.counts
+        return {
+            name: count - (0 if name == "peakDepth" else before.get(name, 0))
+            for name, count in self._reported.items()
+        }

@@ -1,0 +1,1 @@
+"""One model from its posting to its verdict."""

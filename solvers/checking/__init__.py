@@ -1,0 +1,1 @@
+"""Plain evaluators of every constraint. They share no code with the solvers."""
