@@ -27,7 +27,7 @@ from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.protocol import Bounds, Constraint
 from metas.solvers.store.domains import lb, ub
 from metas.solvers.store.narrowing import fail
-from metas.solvers.store.state import GIVEN, new_cell, read, write
+from metas.solvers.store.state import DECISION, new_cell, read, write
 from metas.solvers.views import ZERO, Var, view_of
 
 NO_BRANCH, HAS_BRANCHED = -1, -2  # beside the ranks
@@ -62,7 +62,7 @@ class Configurations:
         return self._saved[read(self._store, self._number)].thawed()
 
     def _keep(self, configuration: Configuration) -> None:
-        if not self._compiler.has_queue:  # depth first, all later ones are done with
+        if not self._search.has_queue:  # depth first, all later ones are done with
             del self._saved[read(self._store, self._number) + 1 :]
         write(self._store, self._number, len(self._saved))
         self._saved.append(configuration.frozen())
@@ -86,7 +86,7 @@ class Configurations:
     def _conclude(self, ending: Ending, configuration: Configuration) -> None:
         if ending in (Ending.FAILED, Ending.ABANDONED):
             self._store.gave_up |= ending == Ending.ABANDONED
-            fail(self._store, GIVEN)
+            fail(self._store, DECISION)
         else:
             self._keep(configuration)
 
@@ -100,7 +100,7 @@ class Configurations:
             self.meta.counts["clones"] += 1
             write(self._store, self._branch, HAS_BRANCHED)
             x, relation, value = self._as_decision(configuration.parked[0])
-            protocol.branch(self._search, x, protocol.BY_HOST + relation, value)
+            protocol.branch(self._search, x, protocol.BY_SOLVER + relation, value)
         else:
             protocol.succeed(self._search, this)
 

@@ -9,7 +9,7 @@ from metas.annotations.language.compiler import Compiler
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.store.domains import lb
 from metas.solvers.store.narrowing import fail
-from metas.solvers.store.state import GIVEN
+from metas.solvers.store.state import DECISION
 from metas.solvers.views import variable_of
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Helper:
         if is_first and not search.solutions and self._assistant.refutes_model():
             search.stack.length, search.is_exhaustive, store.gave_up = 0, True, False
             search.is_root_refuted = True
-            fail(store, GIVEN)
+            fail(store, DECISION)
         elif is_crawling:
             recent = (
                 change.place for change in store.trail[max(0, len(store.trail) - RECENT_CHANGES) :]

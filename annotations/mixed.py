@@ -9,7 +9,7 @@ import numpy as np
 from metas.annotations.configurations import Configurations
 from metas.annotations.language.compiler import Compiler, Host
 from metas.annotations.language.options import SearchOptions
-from metas.annotations.language.solve_item import is_programmed, is_steered, strategy_of
+from metas.annotations.language.solve_item import annotation_parts
 from metas.annotations.language.terms import SolveItem, Term, Text, term
 from metas.meta.cooperation import Cooperation, Setting
 from metas.solvers.interval.reals import number_at, ordinal_of
@@ -38,7 +38,13 @@ class MixedRun:
         self.call = cooperation.call
         self.keys: set[int] | None = None  # if it enumerates: the printed integers
         self._enumerates = options.enumerates and solve.goal == SATISFY
-        needs_loop = self._enumerates or is_steered(solve, host) or strategy_of(solve, options)
+        parts = self._parts = annotation_parts(solve, host, options)
+        needs_loop = (
+            self._enumerates
+            or parts.is_programmed
+            or parts.strategy
+            or (parts.is_annotated and solve.goal == SATISFY)
+        )
         self.goes_whole = may_go_whole and not needs_loop and cooperation.is_linear
         if not self.goes_whole:
             cooperation.post_intervals()
@@ -65,7 +71,7 @@ class MixedRun:
 
     def start(self, printed: list[Var], printed_reals: Sequence[int]) -> None:
         """Once the store is sealed."""
-        cooperation, is_exact = self.cooperation, is_programmed(self._solve, self._host)
+        cooperation, is_exact = self.cooperation, self._parts.is_programmed
         self.keys = {*map(variable_of, printed)} if self._enumerates else None
         printed = printed + [cooperation.variables.real_views[number] for number in printed_reals]
         objective = None if self._solve.goal == SATISFY else self._search.objective

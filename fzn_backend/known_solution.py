@@ -13,10 +13,10 @@ from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.solving.search import Solving
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel.arithmetic import saturated
-from metas.solvers.kernel.memory import to_list, to_text
+from metas.solvers.kernel.memory import null, to_list, to_text
 from metas.solvers.model import FLOAT, SET, VARIABLE
 from metas.solvers.store.narrowing import fix
-from metas.solvers.store.state import GIVEN
+from metas.solvers.store.state import GIVEN, Log
 
 
 def complete_solution(path: str, source: Source, host: Host, options: SearchOptions) -> list[int]:
@@ -32,7 +32,7 @@ def complete_solution(path: str, source: Source, host: Host, options: SearchOpti
     solving.prepare(
         options, form.views
     )  # with the same options, so that the variables are the same
-    solving.driver.forgo_learning()
+    solving.store.log = null(Log)  # an unsound nogood must not hide the solution here too
     for output in flatzinc.outputs:
         values, items = (
             _flat(wanted.get(to_text(output.name), [])),

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from metas.annotations.engine.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL
-from metas.annotations.engine.tree import Condition
 from metas.annotations.language.compiler import Compiler
+from metas.annotations.tracing.tree import Condition
 from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.fzn_backend.reader.items import Output
 from metas.solvers.fd.call import translated

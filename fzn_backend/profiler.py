@@ -10,8 +10,8 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from metas.annotations.engine.tree import Condition, Fate, TreeNode
 from metas.annotations.language.compiler import Compiler, Host
+from metas.annotations.tracing.tree import Condition, Fate, TreeNode
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.labels import Labels
 from metas.fzn_backend.reader.flatzinc import FlatZinc

@@ -76,7 +76,7 @@ class Run:
 
             quiet = host._replace(tree_listener=None)
             known = complete_solution(flags.known_solution, source, quiet, job.options)
-            job.solving.driver.known_solution = known
+            job.solving.driver.watch_over(known)
         return job
 
     def _open_pool(self) -> Pool:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
+from metas.annotations.engine.protocol import CLAIM_IS_FORFEIT, CLAIM_RESTS_ON_POST, CLAIM_STANDS
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.job import Job
 from metas.fzn_backend.memory_use import peak_megabytes
@@ -18,6 +19,14 @@ if TYPE_CHECKING:
     from metas.fzn_backend.parallel.coordinator import Coordinator, Pool
 
 NO_PROOF = "the search proves nothing: a number outgrew its range, or a box was left undecided"
+
+
+CLAIM_WARNINGS = {
+    CLAIM_RESTS_ON_POST: "the search annotation has posted a constraint, so the final status "
+    "speaks of the model together with that constraint",
+    CLAIM_IS_FORFEIT: "the search proves nothing: bab or restart_bab minimises something that is "
+    "not known to be the solve item's objective",
+}
 
 
 class Verdict(StrEnum):
@@ -34,7 +43,7 @@ class Searching:
     def __init__(self, job: Job, open_pool: Callable[[], Pool]) -> None:
         self._job = job
         self._search: Solving | Coordinator = job.solving
-        if job.solving.division in (Division.SPLIT, Division.RACE):
+        if job.solving.division in (Division.SPLIT, Division.PORTFOLIO):
             from metas.fzn_backend.parallel import coordinator
 
             self._search = coordinator.Coordinator(job.solving, open_pool(), job.host.warn)
@@ -55,7 +64,9 @@ class Searching:
                 yield batch.first(job.solution_limit - self._solutions)
                 return
             yield batch
-        self._is_complete = search.is_complete
+        self._is_complete = search.is_complete and search.claim != CLAIM_IS_FORFEIT
+        if search.is_complete and search.claim != CLAIM_STANDS:
+            job.host.warn(CLAIM_WARNINGS[search.claim])
         self.gave_up = search.gave_up and not job.solving.store.stop_requested
         if self.gave_up and not search.is_unbounded:
             job.host.warn(NO_PROOF)

@@ -19,7 +19,7 @@ from metas.solvers.primitives import Row
 from metas.solvers.protocol import CONTRADICTION, Bounds, Floats
 from metas.solvers.store.domains import stored_value
 from metas.solvers.store.narrowing import fail
-from metas.solvers.store.state import GIVEN
+from metas.solvers.store.state import DECISION
 from metas.solvers.variables import Variables
 from metas.solvers.views import Var, variable_of
 
@@ -62,7 +62,7 @@ class Assistant:
         store = self._variables.store
         bounds = self._bounds_in(*self._variables.box(), crawling)
         if bounds is None:
-            fail(store, GIVEN)
+            fail(store, DECISION)
         for found in bounds or ():
             self._variables.narrow(found)
 

@@ -54,6 +54,8 @@ annotation metas_with_float(var float: v, var float: e, ann: s);
 annotation metas_assign(var int: v, var int: e);
 annotation metas_assign_float(var float: v, var float: e);
 annotation metas_post(var bool: c, ann: s);
+annotation metas_bound(string: macro, var int: obj, var bool: c, ann: s);
+annotation metas_bound_float(string: macro, var float: obj, var bool: c, ann: s);
 annotation metas_print(array[int] of var int: xs, ann: s);
 annotation metas_keep(array[int] of var int: xs, var int: percent);
 annotation metas_dfs(ann: s);
@@ -87,6 +89,30 @@ function ann: post(var bool: c, ann: s) = metas_post(c, s);
 function ann: post(var bool: c) = metas_post(c, metas_and([]));
 function ann: print(array[$E] of var int: xs, ann: s) = metas_print(array1d(xs), s);
 function ann: keep(array[$E] of var int: xs, var int: percent) = metas_keep(array1d(xs), percent);
+
+%% Learning and adaptive search
+
+annotation metas_activity;
+annotation metas_guided;
+annotation metas_activity_search(ann: s);
+annotation metas_probe_literals;
+annotation metas_probe_objective(int: patience, ann: s);
+annotation metas_adaptive_neighbourhood(array[int] of var int: xs, ann: s);
+annotation metas_take_turns(array[int] of ann: searches, array[int] of float: weights);
+annotation metas_free(ann: given, ann: s);
+
+function ann: most_active() = metas_activity;
+function ann: solution_guided() = metas_guided;
+function ann: activity_search(ann: s) = metas_activity_search(s);
+function ann: activity_search() = activity_search(label_rest());
+function ann: probe_literals() = metas_probe_literals;
+function ann: probe_objective(int: patience, ann: s) = metas_probe_objective(patience, s);
+function ann: probe_objective(ann: s) = probe_objective(0, s);
+function ann: adaptive_neighbourhood(array[$E] of var int: xs, ann: s) =
+  metas_adaptive_neighbourhood(array1d(xs), s);
+function ann: adaptive_neighbourhood(ann: s) = metas_adaptive_neighbourhood([], s);
+function ann: take_turns(array[int] of ann: searches, array[int] of float: weights) =
+  metas_take_turns(searches, weights);
 
 %% Engines
 
@@ -135,26 +161,32 @@ function ann: id(ann: s) =
 
 %% Optimisation
 % cur_ub(obj) + 1 stands in for the paper's infinity. `label_rest` makes sure that a success of `s`
-% is a solution before it sets the bound.
+% is a solution before it sets the bound. `metas_bound` is a `post` that checks `obj` against the
+% solve item.
 
 function ann: bab(var int: obj, ann: s) =
   let { var int: best = search_int() } in
-  with(best, cur_ub(obj) + 1, post(obj < best, and([s, label_rest(), assign(best, obj)])));
+  with(best, cur_ub(obj) + 1,
+    metas_bound("bab", obj, obj < best, and([s, label_rest(), assign(best, obj)])));
 
 function ann: bab(var float: obj, ann: s) =
   let { var float: best = search_float() } in
-  with(best, cur_ub(obj), post(obj <= best,
+  with(best, cur_ub(obj), metas_bound_float("bab", obj, obj <= best,
     and([s, label_rest(), assign(best, obj - 1e-6 * (1 + abs(cur_lb(obj))))])));
 
 function ann: restart_bab(var int: obj, ann: s) =
   let { var int: best = search_int() } in
-  with(best, cur_ub(obj) + 1,
-    restart(true, and([post(obj < best), once(and([s, label_rest()])), assign(best, obj)])));
+  with(best, cur_ub(obj) + 1, restart(true, and([
+    metas_bound("restart_bab", obj, obj < best, and([])),
+    once(and([s, label_rest()])),
+    assign(best, obj)
+  ])));
 
 function ann: dicho(ann: s, var int: obj, var int: low, var int: high) =
   let { var int: l = search_int(); var int: u = search_int(); var int: h = search_int() } in
   with(l, low, with(u, high, restart(l <= u, with(h, l + (u - l) div 2, once(or([
-    and([post(l <= obj /\ obj <= h), s, label_rest(), assign(u, obj - 1)]),
+    and([metas_bound("dicho", obj, l <= obj /\ obj <= h, and([])),
+         s, label_rest(), assign(u, obj - 1)]),
     and([assign(l, h + 1), prune()])
   ]))))));
 
@@ -168,6 +200,30 @@ function ann: lns(array[$E] of var int: xs, int: percent, int: effort, ann: s) =
     for(k, 1, 20, or([and([keep(xs, percent), limit(failures() < effort, s)]), prune()])),
     and([assign(m, m * 1.1), prune()])
   ])));
+
+%% Free search
+% What `-f` runs, with the model's own annotation as `s`. Runs on the whole tree, between Luby
+% restarts, take turns with searches near the best solution.
+
+function ann: free_search() = free_search(and([]));
+function ann: free_search(ann: s) = free_search(s, 100, 3, 1.0);
+function ann: free_search(ann: s, int: restart_unit, int: annotation_period, float: lns_weight) =
+  let {
+    var int: run = search_int();
+    ann: annotated = and([s, label_rest()]);
+    ann: active = activity_search(annotated);
+  } in
+  metas_free(s, and([
+    probe_literals(),
+    with(run, -1, restart(true, take_turns([
+      and([
+        assign(run, run + 1),
+        limit(failures() < restart_unit * metas_luby_term(1 + run div annotation_period),
+          probe_objective(ifthenelse(run mod annotation_period = 0, annotated, active)))
+      ]),
+      limit(failures() < 50, adaptive_neighbourhood(probe_objective(4, active)))
+    ], [1.0, lns_weight])))
+  ]));
 
 %% Cooperation
 

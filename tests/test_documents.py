@@ -7,7 +7,8 @@ import types
 import pytest
 
 import metas
-from metas.annotations.choices.values import COSTS, SPLITS
+from metas.annotations.choices.values import SPLITS
+from metas.annotations.choices.variables import COSTS
 from metas.annotations.language.compiler import BUILDERS
 from metas.annotations.language.solve_item import RESTARTS
 from metas.fzn_backend.flags import EXTRA_FLAGS, STANDARD_FLAGS

@@ -1,4 +1,4 @@
-"""The standard ways to choose a variable and to split its domain."""
+"""Value choices: how the domain of the chosen variable is split."""
 
 from __future__ import annotations
 
@@ -12,91 +12,24 @@ from metas.annotations.engine.protocol import (
     Search,
     branch,
     incumbent_value,
+    is_optimising,
     random_below,
 )
 from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite, saturated
-from metas.solvers.kernel.intrinsics import END, wide
+from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.store.domains import contains, domain_of, lb, next_value, run_end, size, ub
+from metas.solvers.store.domains import contains, lb, next_value, run_end, size, ub
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, negated, variable_of
 
 WIDE_DOMAIN = 1 << 8  # the default search halves these, where trying values would take for ever
 FIRST_BOX = 1 << 4
 
-Cost = Callable[[Store, Var], float]  # the first variable of least cost is chosen
 Split = Callable[[Search, Var], None]
 
 
-@kernel
-def first_fail(store: Store, x: Var) -> float:
-    return size(store, x)
-
-
-@kernel
-def anti_first_fail(store: Store, x: Var) -> float:
-    return -size(store, x)
-
-
-@kernel
-def smallest(store: Store, x: Var) -> float:
-    return lb(store, x)
-
-
-@kernel
-def largest(store: Store, x: Var) -> float:
-    return -ub(store, x)
-
-
-@kernel
-def occurrence(store: Store, x: Var) -> float:
-    return -domain_of(store, x).degree
-
-
-@kernel
-def most_constrained(store: Store, x: Var) -> float:
-    return size(store, x) + 1 / (2 + domain_of(store, x).degree)
-
-
-@kernel
-def max_regret(store: Store, x: Var) -> float:
-    return -saturated(wide(next_value(store, x, lb(store, x))) - lb(store, x))
-
-
-@kernel
-def dom_w_deg(store: Store, x: Var) -> float:
-    domain = domain_of(store, x)
-    return size(store, x) / (domain.degree + domain.failures + 0.01)
-
-
-@kernel
-def shuffle_weights(search: Search) -> None:
-    """So that each search of a portfolio starts from other variables."""
-    for domain in search.store.domains:
-        domain.failures += random_below(search, 1 + domain.degree)
-
-
-@kernel
-def impact(store: Store, x: Var) -> float:
-    return -domain_of(store, x).impact
-
-
-COSTS: dict[str, Cost | None] = {
-    "input_order": None,
-    "first_fail": first_fail,
-    "anti_first_fail": anti_first_fail,
-    "smallest": smallest,
-    "largest": largest,
-    "occurrence": occurrence,
-    "most_constrained": most_constrained,
-    "max_regret": max_regret,
-    "dom_w_deg": dom_w_deg,
-    "impact": impact,
-}
-
-
 @inline
-def _midpoint(store: Store, x: Var) -> int:
+def midpoint(store: Store, x: Var) -> int:
     """Rounded down, so that both halves hold a value."""
     low, high = lb(store, x), ub(store, x)
     return (low >> 1) + (high >> 1) + (low & high & 1)
@@ -117,7 +50,7 @@ def _value_of_rank(store: Store, x: Var, rank: int) -> int:
 def _median(store: Store, x: Var) -> int:
     count = size(store, x)
     if is_infinite(count):
-        return next_value(store, x, _midpoint(store, x) - 1)
+        return next_value(store, x, midpoint(store, x) - 1)
     return _value_of_rank(store, x, (count - 1) // 2)
 
 
@@ -139,7 +72,7 @@ def indomain_max(search: Search, x: Var) -> None:
 
 @kernel
 def indomain_middle(search: Search, x: Var) -> None:
-    store, middle = search.store, _midpoint(search.store, x)
+    store, middle = search.store, midpoint(search.store, x)
     below, above = -next_value(store, negated(x), -middle - 1), next_value(store, x, middle)
     is_below = wide(lb(store, x)) + ub(store, x) <= wide(below) + above
     branch(search, x, EQUAL, below if is_below else above)
@@ -157,24 +90,24 @@ def indomain_random(search: Search, x: Var) -> None:
 
 @kernel
 def indomain_split(search: Search, x: Var) -> None:
-    branch(search, x, AT_MOST, _midpoint(search.store, x))
+    branch(search, x, AT_MOST, midpoint(search.store, x))
 
 
 @kernel
 def indomain_reverse_split(search: Search, x: Var) -> None:
-    branch(search, x, ABOVE, _midpoint(search.store, x))
+    branch(search, x, ABOVE, midpoint(search.store, x))
 
 
 @kernel
 def indomain_split_random(search: Search, x: Var) -> None:
-    branch(search, x, AT_MOST if random_below(search, 2) else ABOVE, _midpoint(search.store, x))
+    branch(search, x, AT_MOST if random_below(search, 2) else ABOVE, midpoint(search.store, x))
 
 
 @kernel
 def indomain_interval(search: Search, x: Var) -> None:
     store = search.store
     end = run_end(store, x, lb(store, x))
-    branch(search, x, AT_MOST, end if end < ub(store, x) else _midpoint(store, x))
+    branch(search, x, AT_MOST, end if end < ub(store, x) else midpoint(store, x))
 
 
 @kernel
@@ -199,11 +132,11 @@ def outdomain_random(search: Search, x: Var) -> None:
 
 @kernel
 def guided(search: Search, x: Var) -> None:
-    """The default: the objective's better half, else the best solution's value, else the least."""
+    """The objective's better half, or else the best solution's value, or else the least."""
     store = search.store
     if variable_of(x) == variable_of(search.objective):
         indomain_split(search, search.objective)
-    elif search.solutions and search.objective_limit != END and _can_follow(search, x):
+    elif search.solutions and is_optimising(search) and _can_follow(search, x):
         branch(search, x, EQUAL, incumbent_value(search, x))
     elif size(store, x) > WIDE_DOMAIN:
         indomain_split(search, x)

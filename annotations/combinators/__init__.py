@@ -1,6 +1,7 @@
 """The search combinators, one to a module. None knows another. Importing one registers it."""
 
 from metas.annotations.combinators import (  # noqa: F401
+    activity,
     alternatives,
     base_search,
     commit,
@@ -8,14 +9,17 @@ from metas.annotations.combinators import (  # noqa: F401
     float_search,
     ifthenelse,
     keep,
+    neighbourhoods,
     portfolio,
     post,
     printing,
+    probing,
     prune,
     restart,
     sequence,
     set_search,
     statistics,
+    take_turns,
     variables,
     warm_start,
 )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from metas.annotations.choices.values import COSTS, PUNCHES_HOLES, SPLITS, box_unbounded, dom_w_deg
+from metas.annotations.choices.values import PUNCHES_HOLES, SPLITS, box_unbounded
+from metas.annotations.choices.variables import COSTS, activity, dom_w_deg
 from metas.annotations.engine.protocol import (
     FAILURE,
     SUCCESS,
@@ -27,18 +28,25 @@ NO_CONFLICT = ZERO  # which is always fixed
 IMPACT_MEMORY = 0.75
 IMPACT_OF_FAILURE = 1 << 10
 
+# A dive that compared all open variables at each node would take quadratic time. So the default
+# search has a budget of comparisons, which failures refill, and without it looks at only a few.
+FULL_BUDGET = 1 << 24
+SCANS_PER_FAILURE = 16
+FEW_CANDIDATES = 16
+
 
 class BaseSearch(Combinator):
     xs: Array[Var]
     first_open: Cell
     cost: Callable[[Store, Var], float]  # none for input order
     split: Callable[[Search, Var], None]
+    least_cost: float  # no variable has less
     is_random: bool
-
-    reviews_decisions: (
-        bool  # to measure impacts, or else to retry the variable of the last conflict
-    )
     measures_impact: bool
+    is_default: bool  # it retries the variable of the last conflict, and keeps to its budget
+
+    budget: int
+    failures: int  # of the search, when the budget was last refilled
     decided: Var  # at the node before this, if that was its parent
     decided_at_node: int
     trail_at_decision: int
@@ -60,7 +68,21 @@ def _choose(search: Search, this: BaseSearch, xs: Array[Var]) -> Var:
                 cost = this.cost(store, x)
                 if cost < least:
                     best, least = x, cost
+                    if least <= this.least_cost:
+                        break
     return best
+
+
+@kernel
+def _affordable(search: Search, this: BaseSearch, xs: Array[Var]) -> Array[Var]:
+    if search.failures != this.failures:
+        this.failures = search.failures
+        this.budget = min(this.budget + SCANS_PER_FAILURE * len(xs), FULL_BUDGET)
+    this.budget += FEW_CANDIDATES
+    if this.budget < len(xs):
+        return xs[: min(len(xs), FEW_CANDIDATES)]
+    this.budget -= len(xs)
+    return xs
 
 
 @kernel
@@ -79,7 +101,7 @@ def _review_decision(search: Search, this: BaseSearch) -> None:
 @kernel
 def _enter(search: Search, this: BaseSearch) -> None:
     store, xs = search.store, this.xs
-    if this.reviews_decisions:
+    if this.is_default or this.measures_impact:
         _review_decision(search, this)
     if store.failed:
         leave(search, this, FAILURE)
@@ -93,7 +115,9 @@ def _enter(search: Search, this: BaseSearch) -> None:
     update(store, this.first_open, first)
     x = this.last_conflict
     if is_fixed(store, x):
-        x = _choose(search, this, xs[first:])
+        x = _choose(
+            search, this, _affordable(search, this, xs[first:]) if this.is_default else xs[first:]
+        )
     this.decided, this.decided_at_node, this.trail_at_decision = x, search.nodes, len(store.trail)
     if is_infinite(lb(store, x)) or is_infinite(ub(store, x)):
         box_unbounded(search, x)
@@ -110,12 +134,14 @@ def _build(
     this.split = splitter = SPLITS[compiler.choice(split, SPLITS, "indomain_min")]
     if splitter in PUNCHES_HOLES:
         expect_holes_in(store, this.xs)
-    name = compiler.choice(pick, {*COSTS, "random_order", "metas_conflicts"}, "input_order")
-    if cost := dom_w_deg if name == "metas_conflicts" else COSTS.get(name):
+    name = compiler.choice(pick, {*COSTS, "random_order"}, "input_order")
+    if cost := COSTS.get(name):
         this.cost = cost
-    store.counts_failures |= cost is dom_w_deg
-    compiler.weighs_failures |= name == "dom_w_deg"
-    compiler.searched.append(this.xs)
     this.is_random, this.measures_impact = name == "random_order", name == "impact"
-    this.reviews_decisions, this.decided_at_node = name in ("impact", "metas_conflicts"), -2
+    this.is_default, this.budget = name == "metas_conflicts", FULL_BUDGET
+    this.least_cost, this.decided_at_node = 2 if name == "first_fail" else -math.inf, -2
+    compiler.search.counts_failures |= cost in (dom_w_deg, activity)
+    store.counts_failures |= name == "dom_w_deg"
+    if not this.is_default:
+        compiler.labelled.append(this.xs)
     return this

@@ -10,6 +10,7 @@ from metas.annotations.engine.protocol import (
     Combinator,
     Search,
     begin_life,
+    drop_siblings,
     leave,
     life_of,
     send_start,
@@ -31,7 +32,7 @@ def _start(search: Search, this: Combinator) -> None:
 @kernel
 def _exit(search: Search, this: Combinator, status: int) -> None:
     if status == SUCCESS:
-        search.stack.length = life_of(search, this).number
+        drop_siblings(search, life_of(search, this).number)
     leave(search, this, status)
 
 

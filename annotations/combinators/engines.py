@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+from metas.annotations.engine.backjumping import current_floor, undo_trial
 from metas.annotations.engine.instructions import Program, evaluate
 from metas.annotations.engine.protocol import (
     Combinator,
@@ -16,18 +17,19 @@ from metas.annotations.engine.protocol import (
     apply_decision,
     defer_on_stack,
     leave,
+    return_to,
     send_init,
     send_start,
     settle,
 )
+from metas.annotations.engine.snapshot import Snapshot, apply_snapshot, take_snapshot
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.expressions import Expression
 from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.intrinsics import address_of, struct_at
 from metas.solvers.kernel.language import Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, null, pop, push
-from metas.solvers.store.snapshot import Snapshot, apply_snapshot, take_snapshot
-from metas.solvers.store.state import Cell, new_cell, read, restore, save, write
+from metas.solvers.store.state import Cell, new_cell, read, write
 
 NO_KEY = -math.inf  # of a failed node, which is best got rid of at once
 
@@ -104,7 +106,7 @@ def _copy_node(search: Search, queue: NodeQueue, owner: Combinator) -> Waiting:
     else:
         node = new(store.memory, Waiting)
         node.snapshot = new(store.memory, Snapshot)
-    take_snapshot(store, node.snapshot, queue.root_mark)
+    take_snapshot(search, node.snapshot, queue.root_mark)
     node.owner, node.scope, node.key = owner, struct_at(Scope, read(store, queue.engine.scope)), 0
     node.scope.open += 1
     if key:
@@ -114,7 +116,7 @@ def _copy_node(search: Search, queue: NodeQueue, owner: Combinator) -> Waiting:
 
 @kernel
 def _branch(search: Search, queue: NodeQueue) -> None:
-    store, decision, mark = search.store, search.decision, save(search.store)
+    store, decision, parent = search.store, search.decision, current_floor(search)
     relation = decision.relation
     for turn in range(2):
         rank = 1 - turn if queue.engine.key else turn
@@ -123,7 +125,7 @@ def _branch(search: Search, queue: NodeQueue) -> None:
         apply_decision(store, decision)
         settle(search)
         _enqueue(search, queue, _copy_node(search, queue, null(Combinator)))
-        restore(store, mark)
+        undo_trial(search, parent)
 
 
 @kernel
@@ -167,7 +169,7 @@ def _resume(search: Search, this: Engine) -> bool:
             _enqueue(search, queue, scope.deferred)
     if not len(queue.heap):
         return False
-    restore(store, queue.root_mark)
+    return_to(search, queue.root_mark)
     defer_on_stack(search, this)
     node = _dequeue(queue)
     push(store.memory, queue.held, node.scope)
@@ -183,7 +185,7 @@ def _build(compiler: Compiler, search: Argument, has_queue: bool) -> Engine:
     this.start, this.exit, this.resume = _start, _exit, _resume
     this.outer_frontier, this.scope = new_cell(compiler.store, 0), new_cell(compiler.store, 0)
     if has_queue:
-        compiler.has_queue = True
+        compiler.search.has_queue = True
         this.queue = queue = new(compiler.memory, NodeQueue)
         queue.engine, queue.branch, queue.defer = this, _branch, _defer
     return this

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from metas.annotations.engine.instructions import Program, run_steps
-from metas.annotations.engine.protocol import SUCCESS, Combinator, Search, leave
+from metas.annotations.engine.protocol import SUCCESS, Combinator, Search, leave, note_seen_success
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.expressions import Expression
 from metas.annotations.language.terms import Argument
@@ -20,6 +20,7 @@ class Print(Combinator):
 @kernel
 def _exit(search: Search, this: Print, status: int) -> None:
     if status == SUCCESS:
+        note_seen_success(search)
         this.write()
     leave(search, this, status)
 

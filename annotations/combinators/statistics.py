@@ -14,8 +14,10 @@ from metas.annotations.engine.protocol import (
     Combinator,
     Search,
     begin_life,
+    keep_open_siblings,
     leave,
     life_of,
+    note_seen_success,
     send_enter,
     send_init,
     send_start,
@@ -33,12 +35,14 @@ def _start_local(search: Search, this: Combinator) -> None:
 
 @kernel
 def _init_depth(search: Search, this: Combinator, rank: int) -> None:
+    keep_open_siblings(search)
     write(search.store, this.active, read(search.store, this.active) + 1)
     send_init(search, this.child, rank)
 
 
 @kernel
 def _init_discrepancies(search: Search, this: Combinator, rank: int) -> None:
+    keep_open_siblings(search)
     update(search.store, this.active, read(search.store, this.active) + rank)
     send_init(search, this.child, rank)
 
@@ -64,7 +68,9 @@ def _exit_failures(search: Search, this: Combinator, status: int) -> None:
 
 @kernel
 def _exit_solutions(search: Search, this: Combinator, status: int) -> None:
-    life_of(search, this).number += status == SUCCESS
+    if status == SUCCESS:
+        note_seen_success(search)
+        life_of(search, this).number += 1
     leave(search, this, status)
 
 

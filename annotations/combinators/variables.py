@@ -8,6 +8,7 @@ from metas.annotations.engine.protocol import (
     Search,
     begin_life,
     life_of,
+    note_seen_success,
     send_start,
     succeed,
 )
@@ -39,6 +40,7 @@ def _start_with(search: Search, this: Assignment) -> None:
 @kernel
 def _enter_assign(search: Search, this: Assignment) -> None:
     if not search.store.failed:
+        note_seen_success(search)
         _assign(search, this)
     succeed(search, this)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.annotations.engine.backjumping import prepare_backjump, review_learning
 from metas.annotations.engine.protocol import (
     ABORT,
     FAILURE,
@@ -9,17 +10,23 @@ from metas.annotations.engine.protocol import (
     Decision,
     Search,
     apply_decision,
+    is_optimising,
+    keep_open_siblings,
     keep_opposite,
+    return_to,
     send_enter,
     send_init,
     send_start,
     settle,
 )
-from metas.solvers.kernel.intrinsics import END, fence
+from metas.solvers.kernel.intrinsics import fence
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import append, copy_into, null, pop
+from metas.solvers.learning.learner import assert_nogoods, keep_for_good
 from metas.solvers.store.domains import lb, read_values
-from metas.solvers.store.state import restore
+from metas.solvers.store.narrowing import fail, set_ub
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.state import DECISION, GIVEN
 from metas.solvers.views import Var
 
 SOLUTION, FINISHED, STOPPED, PAUSED = range(4)
@@ -37,16 +44,27 @@ def exit_top(search: Search, this: Combinator, status: int) -> None:
 
 @kernel
 def begin(search: Search) -> None:
-    """At the root of a sealed store. The search goes on at the end of its path."""
+    """Leave whatever was being searched, and go on at the end of the search's path."""
     store = search.store
-    store.failed |= search.is_root_refuted
+    if search.nodes:
+        if store.log:
+            search.learner.holds_conflict &= search.is_root_refuted
+        return_to(search, 0)
+    if search.is_root_refuted:
+        fail(store, DECISION)
     settle(search)
     search.is_root_refuted = store.failed and not store.stop_requested
-    store.trail.length = store.checkpoint = search.stack.length = 0  # so `restore` finds the root
+    search.stack.length = search.barrier = 0
+    search.descends = search.is_after_solution = search.has_seen_success = False
+    if not store.log:
+        store.trail.length = store.checkpoint = 0  # so that the mark 0 is this fixpoint
+    elif not store.failed:
+        keep_for_good(search.learner)
+    if not store.failed:
+        search.objective_bound = max(search.objective_bound, lb(store, search.objective))
     send_start(search, search.top)
     if len(search.path):
         _follow_path(search)
-    search.descends = False
     _visit(search)
 
 
@@ -59,6 +77,7 @@ def _follow_path(search: Search) -> None:
                 search.path.length = len(search.path) if search.store.stop_requested else depth
                 return
             keep_opposite(search, step, depth)
+            keep_open_siblings(search)
         apply_decision(search.store, step)
     settle(search)
 
@@ -75,10 +94,12 @@ def next_solution(search: Search) -> int:
         elif search.descends:
             search.descends = False
             _become_child(search, search.decision, 0)
-        elif len(search.stack):
-            _backtrack(search)
         else:
-            return FINISHED
+            if store.log:
+                prepare_backjump(search)
+            if not len(search.stack):
+                return STOPPED if store.stop_requested else FINISHED
+            _backtrack(search)
         if search.is_solution:
             record_solution(search)
             return SOLUTION
@@ -91,7 +112,7 @@ def next_solution(search: Search) -> int:
 
 @kernel
 def collect_solutions(search: Search, views: Array[Var], values: Array[int]) -> int:
-    """`next_solution`, again and again while `values` has room for those of the views."""
+    """Call `next_solution` again and again, while `values` has room for those of the views."""
     for row in range(len(values) // max(len(views), 1)):
         outcome = next_solution(search)
         if outcome != SOLUTION:
@@ -118,17 +139,33 @@ def _become_child(search: Search, decision: Decision, rank: int) -> None:
     _visit(search)
 
 
+@kernel
+def _catch_up(search: Search) -> None:
+    """Bring an old node up to date with what has been learnt below it. Its right child's decision
+    usually follows from that, and then adds no level."""
+    store = search.store
+    set_ub(store, search.objective, search.objective_limit, GIVEN)
+    if not store.failed:
+        assert_nogoods(search.learner)
+    if propagate(store):
+        review_learning(search)
+
+
 @inline
 def _backtrack(search: Search) -> None:
     store, pending = search.store, pop(search.stack)
-    restore(store, pending.mark)
-    if not pending.owner:
+    search.barrier = min(search.barrier, len(search.stack))
+    return_to(search, pending.mark)
+    store.failed |= pending.is_failed
+    owner = pending.owner
+    if not owner:  # else a queue may return to this very mark
         store.checkpoint = search.stack[len(search.stack) - 1].mark if len(search.stack) else 0
+    if store.log:
+        _catch_up(search)
+    if not owner:
         search.path.length = pending.depth
         _become_child(search, pending, 1)
         return
-    store.failed = pending.is_failed
-    owner = pending.owner
     settle(search)
     if owner.resume(search, owner):
         _visit(search)
@@ -136,8 +173,8 @@ def _backtrack(search: Search) -> None:
 
 @kernel
 def record_solution(search: Search) -> None:
-    search.is_solution = False
+    search.is_solution, search.is_after_solution = False, True
     search.solutions += 1
     copy_into(search.incumbent, search.store.bounds)
-    if search.objective_limit != END:
+    if is_optimising(search):
         search.objective_limit = lb(search.store, search.objective) - 1

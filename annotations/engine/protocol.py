@@ -12,27 +12,39 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from metas.solvers.kernel.intrinsics import (
-    address_of,
-    shift_right,
-    struct_at,
-    wrapping_add,
-    wrapping_multiply,
-)
+from metas.solvers.kernel.intrinsics import END, address_of, struct_at
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new, null
-from metas.solvers.store.narrowing import fix, remove, set_lb, set_ub
+from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.learning.learner import Learner, assert_nogoods, backtrack
+from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot
+from metas.solvers.store.narrowing import remove, set_equal, set_lb, set_ub
 from metas.solvers.store.propagation import propagate
-from metas.solvers.store.state import GIVEN, Cell, Store, read, save, update, write
+from metas.solvers.store.state import (
+    DECISION,
+    GIVEN,
+    Atom,
+    Cell,
+    Store,
+    read,
+    restore,
+    save,
+    update,
+    write,
+)
 from metas.solvers.views import Var, offset_of, slot_of
 
 FAILURE, SUCCESS, ABORT = range(3)  # of a leaf: inconsistent, a solution, pruned
 
 EQUAL, DIFFERENT, AT_MOST, ABOVE = range(4)  # a relation's opposite differs in the lowest bit
-BY_HOST = 4  # added to a relation: the host makes the child, and the relation only describes it
+BY_SOLVER = 4  # added to a relation: a solver makes the child, and the relation only describes it
 
-# What an observer hears: of `defer`, and from the engine that learns.
-COPYING, COPIED, DECIDED, LEARNT, SOLVED, ROOT_FAILED = range(6)
+# What the tracer hears beside the messages: of `defer`, of a nogood, of a sibling that is skipped,
+# and of one whose decision has been replaced by what a nogood asserts.
+COPYING, COPIED, NOGOOD_LEARNT, SIBLING_DROPPED, SIBLING_REPLACED = range(5)
+
+# What a constraint that the search has posted does to a final claim, once it has pruned something.
+CLAIM_STANDS, CLAIM_RESTS_ON_POST, CLAIM_IS_FORFEIT = 0, 1, 2
 
 
 class Combinator(Struct):
@@ -47,6 +59,7 @@ class Combinator(Struct):
     active: Cell  # which of several children the node belongs to
     life: Cell
     interleaves: bool  # several of its life cycles can be under way at once
+    needs_init: bool  # it, or one below it, acts on `init`
 
 
 class Life(Struct):
@@ -61,7 +74,7 @@ class Decision(Struct):
 
 
 class PathStep(Decision):
-    """Of the path from the root to the current node."""
+    """A step of the path from the root to the current node."""
 
     is_open: int  # the opposite decision is still to be searched
 
@@ -70,6 +83,7 @@ class Pending(Decision):
     """A node that waits on the depth-first stack: a right child, unless it has an `owner`."""
 
     mark: int
+    level: int  # of the log, at the mark
     depth: int  # the length of its parent's path
     owner: Combinator
     is_failed: bool
@@ -87,10 +101,14 @@ class Search(Struct):
     top: Combinator
     stack: Vector[Pending]
     frontier: Cell  # of the engine that the node belongs to; null for depth-first
+    has_queue: bool  # some engine keeps nodes as their differences from an ancestor
+    first_cell: Cell  # the cells from here on are the search's, unless they hold a domain
+    cell_owners: Array[int]  # see `snapshot`
     decision: Decision  # of the node that is branching
     next_entered: Combinator  # if any: the current node goes on with it
     descends: bool  # the left child of the current node is next
     is_solution: bool
+    is_after_solution: bool  # the current node was one, and has been recorded
 
     keeps_path: bool  # only if the search is depth-first, and never starts again from a copy
     path: Vector[PathStep]  # a guiding path: with its open steps, it is all that is left to search
@@ -98,21 +116,30 @@ class Search(Struct):
     pause_at: int  # a count of nodes, which any thread may lower
     is_root_refuted: bool  # then nothing is left, whatever the path
 
+    learner: Learner  # it is at work while the store has a log
+    barrier: int  # no backjump passes over the nodes that wait on the stack below this place
+    has_seen_success: bool  # a combinator has acted on a success at the current node
+    next_review: int  # the effort at which it is next asked whether learning pays, or END
+    counts_failures: bool  # whether the store is to, once learning has been switched off
+    parked: Cell  # how many atoms have left the activity heap on the way to the current node
+
     cooperate: Callable[[], None]  # if any: runs the cooperation loop on the current node
-    observe: Callable[[int], None]  # if any
+    observe: Callable[[int], None]  # if any: the tracer
 
     objective: Var  # to be minimised
-    objective_limit: int
+    objective_limit: int  # END if there is no objective
     objective_bound: int  # no solution is below it
     incumbent: Array[int]  # the bounds at the latest solution
     random_state: int
     clock: int  # milliseconds, kept by the host if a condition reads them
-    culprit: Struct  # an instruction that could not be evaluated
+    culprit: Struct  # a program that could not be evaluated
 
     is_exhaustive: bool
+    claim: int  # the gravest effect that a posted constraint has had
     nodes: int
     failures: int
     restarts: int
+    backjumps: int
     solutions: int
     peak_depth: int
 
@@ -129,7 +156,8 @@ def send_enter(search: Search, to: Combinator) -> None:
 
 @inline
 def send_init(search: Search, to: Combinator, rank: int) -> None:
-    to.init(search, to, rank)
+    if to.needs_init:
+        to.init(search, to, rank)
 
 
 @inline
@@ -170,9 +198,27 @@ def life_of(search: Search, this: Combinator) -> Life:
 
 
 @inline
+def keep_open_siblings(search: Search) -> None:
+    """Have each node that now waits be visited in its turn. A combinator asks for this if it
+    depends on the shape of the tree, which a backjump would change."""
+    search.barrier = len(search.stack)
+
+
+@inline
+def note_seen_success(search: Search) -> None:
+    """A combinator has acted on this success, so a backjump must not lead to it a second time."""
+    search.has_seen_success = True
+
+
+@inline
 def _wait(search: Search, owner: Combinator) -> Pending:
-    pending = append(search.store.memory, search.stack)
-    pending.mark, pending.owner, pending.is_failed = save(search.store), owner, search.store.failed
+    store = search.store
+    if search.has_seen_success:
+        search.has_seen_success = False
+        keep_open_siblings(search)
+    pending = append(store.memory, search.stack)
+    pending.mark, pending.owner, pending.is_failed = save(store), owner, store.failed
+    pending.level = store.log.level if store.log else 0
     return pending
 
 
@@ -208,35 +254,70 @@ def defer(search: Search, this: Combinator) -> None:
     announce(search, COPIED)
 
 
+@kernel
+def defer_on_stack(search: Search, this: Combinator) -> None:
+    _wait(search, this)
+    keep_open_siblings(search)
+
+
+@kernel
+def drop_siblings(search: Search, place: int) -> None:
+    """Take the right children from this place on off the stack, as far as no copy waits there."""
+    stack = search.stack
+    while len(stack) > place and not stack[len(stack) - 1].owner:
+        stack.length -= 1
+        announce(search, SIBLING_DROPPED)
+    search.barrier = min(search.barrier, len(stack))
+
+
 @inline
 def announce(search: Search, event: int) -> None:
     if search.observe:
         search.observe(event)
 
 
-@kernel
-def defer_on_stack(search: Search, this: Combinator) -> None:
-    _wait(search, this)
-
-
 @inline
 def apply_decision(store: Store, decision: Decision) -> None:
     if decision.relation == EQUAL:
-        fix(store, decision.x, decision.value, GIVEN)
+        set_equal(store, decision.x, decision.value, DECISION)
     elif decision.relation == DIFFERENT:
-        remove(store, decision.x, decision.value, GIVEN)
+        remove(store, decision.x, decision.value, DECISION)
     elif decision.relation == AT_MOST:
-        set_ub(store, decision.x, decision.value, GIVEN)
+        set_ub(store, decision.x, decision.value, DECISION)
     elif decision.relation == ABOVE:
-        set_lb(store, decision.x, decision.value + 1, GIVEN)
+        set_lb(store, decision.x, decision.value + 1, DECISION)
+
+
+@inline
+def set_decision(decision: Decision, atom: Atom) -> None:
+    decision.x, decision.relation, decision.value = atom_slot(atom), ABOVE, atom.value - 1
+    if atom.flagged_slot & FLAGS:
+        decision.relation, decision.value = (
+            DIFFERENT if atom.flagged_slot & LACKS else EQUAL,
+            atom.value,
+        )
 
 
 @inline
 def settle(search: Search) -> None:
-    """Propagate the current node, under the bound of the best solution so far."""
-    set_ub(search.store, search.objective, search.objective_limit, GIVEN)
-    if propagate(search.store) and search.cooperate:
+    """Propagate the current node, with the nogoods and the bound of the best solution so far."""
+    store = search.store
+    set_ub(store, search.objective, search.objective_limit, GIVEN)
+    if store.log and not store.failed:
+        assert_nogoods(search.learner)
+    if propagate(store) and search.cooperate:
         search.cooperate()
+
+
+@inline
+def return_to(search: Search, mark: int) -> None:
+    """Go back to an ancestor of the current node. It has failed if a conflict is known there."""
+    store = search.store
+    if store.log:
+        backtrack(search.learner, mark)
+        store.failed = search.learner.holds_conflict
+    else:
+        restore(store, mark)
 
 
 @inline
@@ -244,20 +325,15 @@ def incumbent_value(search: Search, x: Var) -> int:
     return search.incumbent[slot_of(x)] + offset_of(x)
 
 
-# The constants of SplitMix64, as signed words.
-_GOLDEN_GAMMA, _FIRST_MIX, _SECOND_MIX = (
-    -0x61C8864680B583EB,
-    -0x40A7B892E31B1A47,
-    -0x6B2FB644ECCEEE15,
-)
+@inline
+def is_optimising(search: Search) -> bool:
+    return search.objective_limit != END
 
 
-@kernel
+@inline
 def random_below(search: Search, limit: int) -> int:
-    bits = search.random_state = wrapping_add(search.random_state, _GOLDEN_GAMMA)
-    bits = wrapping_multiply(bits ^ shift_right(bits, 30), _FIRST_MIX)
-    bits = wrapping_multiply(bits ^ shift_right(bits, 27), _SECOND_MIX)
-    return shift_right(bits ^ shift_right(bits, 31), 1) % limit
+    search.random_state = next_random_state(search.random_state)
+    return random_bits(search.random_state) % limit
 
 
 # What a combinator does with the messages that it does not care about.

@@ -10,7 +10,7 @@ from metas.annotations.engine import protocol
 from metas.annotations.engine.instructions import Instruction, Program
 from metas.annotations.engine.protocol import Combinator, Decision, Life, Search
 from metas.annotations.language.search_values import SearchValues
-from metas.annotations.language.terms import Argument, FloatVar, IntVar, Term, term
+from metas.annotations.language.terms import Argument, FloatVar, IntVar, SolveItem, Term, term
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import Call, constant, translated
 from metas.solvers.kernel.arithmetic import is_infinite
@@ -21,7 +21,6 @@ from metas.solvers.store.state import Propagator, new_cell
 from metas.solvers.views import Var
 
 if TYPE_CHECKING:  # these import NumPy, which an integer model does without
-    from metas.annotations.engine.tree import TreeListener
     from metas.meta.cooperation import Cooperation
     from metas.meta.strategies import Strategy
     from metas.solvers.protocol import Solver
@@ -55,27 +54,32 @@ class Host(NamedTuple):
     collectors: Mapping[str, Collector] = {}
     strategies: Mapping[str, type[Strategy]] = {}
     solvers: Sequence[Callable[[], Solver]] = ()
-    tree_listener: TreeListener | None = None
+    tree_listener: Any = None  # a `TreeListener`, if the search is to be traced
     note_compiler: Callable[[Compiler], None] = lambda compiler: None  # before any propagation
 
 
 class Compiler:
-    def __init__(self, heap: Heap, call: Call, search_values: SearchValues, host: Host) -> None:
+    def __init__(
+        self, heap: Heap, call: Call, solve: SolveItem, search_values: SearchValues, host: Host
+    ) -> None:
         self.heap, self.memory, self.call, self.store = heap, heap.memory, call, call.store
-        self.search_values, self.host = search_values, host
+        self.solve, self.search_values, self.host = solve, search_values, host
         self.search = search = new(heap.memory, Search)
         search.store, search.decision = call.store, new(heap.memory, Decision)
+        search.first_cell = len(call.store.cells)
         search.frontier, search.committed_at = new_cell(call.store, 0), new_cell(call.store, END)
         search.is_exhaustive, search.pause_at = True, END
-        self.reads_clock = self.has_queue = False
+        search.parked, search.next_review = new_cell(call.store, 0), END
+        self.reads_clock = self.learns = False
         self.cooperation: Cooperation | None = None
-        self.searched: list[Array[Var]] = []  # the variables of each labelling, as compiled
-        self.weighs_failures = False  # the model's own annotation does
+        self.labelled: list[Array[Var]] = []  # the variables of each labelling in the annotation
+        self.decisions = heap.ints(())  # the model's own variables that are open
         self.posted: list[Propagator] = []
         self.error: BaseException | None = None  # of host code that the kernel called
         self.programs: dict[Program, ProgramNotes] = {}
         self.search_variables: dict[Argument, Combinator] = {}
         self.interleaves = False
+        self.may_divert = False  # a combinator above may send a waiting node to another search
         self.completion = term("metas_and", [])  # labels whatever is still open
         self._collectors: list[Combinator] = []
         self._callbacks: list[Callable[..., Any]] = []  # the kernel does not keep them alive
@@ -98,6 +102,11 @@ class Compiler:
                 self.adopt(collector, [combinator])
                 combinator = with_defaults(collector)
             return combinator
+
+    @property
+    def may_drop_siblings(self) -> bool:
+        """Whether a combinator here can prune its waiting nodes without visiting them."""
+        return not (self.interleaves or self.may_divert)
 
     @contextmanager
     def setting(self, **values: Any) -> Iterator[None]:
@@ -194,8 +203,9 @@ def with_defaults(this: C) -> C:
         0: (protocol.ignore, protocol.succeed, protocol.ignore_init),
         1: (protocol.pass_start, protocol.pass_enter, protocol.pass_init),
     }.get(len(this.children), (protocol.start_first, protocol.enter_active, protocol.init_active))
+    this.needs_init = this.init is not None or any(child.needs_init for child in this.children)
     for message, handler in (("start", start), ("enter", enter), ("init", init)):
-        if getattr(this, message) is None:
+        if getattr(this, message) is None and (message != "init" or this.needs_init):
             setattr(this, message, handler)
     return this
 

@@ -33,9 +33,15 @@ class Expression:
         self._kept: list[Argument] = []  # so that no id in `_done` is used again
         self.inputs: list[Instruction] = []
         self.variables: dict[Instruction, IntVar | FloatVar] = {}
+        self._counts_nodes = False
         self.program = new(compiler.memory, Program)
         self.program.result = self._compile(argument, is_real)
         compiler.programs[self.program] = ProgramNotes(compiler.term, self.variables)
+
+    @property
+    def is_same_at_siblings(self) -> bool:
+        """Whether it keeps its value while one waiting node after another is pruned."""
+        return not (self.program.reads_model or self._counts_nodes)
 
     def _compile(self, argument: Argument, is_real: bool) -> Instruction:
         compiler = self._compiler
@@ -82,6 +88,7 @@ class Expression:
         compiler = self._compiler
         if name == "statistic":
             compiler.collect(arguments[0], this)
+            self._counts_nodes |= arguments[0] not in ("failures", "solutions")
         elif name == "search_variable":
             this.owner = binder_of(compiler, arguments[0])
             is_real = isinstance(arguments[0], FloatVar)

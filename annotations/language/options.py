@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 from metas.solvers.tolerances import Tolerances
 
+AUTO, ON, OFF = "auto", "on", "off"
+
 
 class SearchOptions(NamedTuple):
-    enumerates: bool  # more than one solution of a satisfaction problem
+    enumerates: bool  # more than one solution of a satisfaction problem is wanted
     is_free: bool  # the annotations may be set aside
     seed: int
     keeps_constraints: bool = False  # in the model, once they are posted
     tolerances: Tolerances = Tolerances()
     strategy: str | None = None  # unless the model names one
     explains_routing: bool = False
-    learning: str = "auto"
+    learning: str = AUTO
     is_parallel: bool = False
-    variant: int = 0  # of several searches
+    variant: int = 0  # which of the searches of a portfolio this is

@@ -4,34 +4,42 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from metas.annotations.combinators.default_search import default_search, has_unprinted_decisions
 from metas.annotations.language.compiler import Compiler, refusal
-from metas.annotations.language.formulas import negation
+from metas.annotations.language.macros import (
+    RUN,
+    SOLUTIONS,
+    FreeSearchTuning,
+    every,
+    free_search,
+    limit_failures,
+    luby_cutoff,
+    next_run,
+    restarting,
+    sequence,
+)
 from metas.annotations.language.options import SearchOptions
-from metas.annotations.language.solve_item import (
-    annotation_parts,
-    is_programmed,
-    strategy_of,
-    subterms_of,
-)
-from metas.annotations.language.terms import (
-    Argument,
-    FloatVar,
-    IntVar,
-    SetVar,
-    SolveItem,
-    Term,
-    term,
-)
+from metas.annotations.language.solve_item import AnnotationParts, subterms_of
+from metas.annotations.language.terms import Argument, FloatVar, IntVar, SetVar, Term, term
+from metas.solvers.kernel.arithmetic import MAX_VALUE
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import to_list
 from metas.solvers.model import SATISFY
+from metas.solvers.store.domains import span
 from metas.solvers.views import Var, variable_of
 
-FIRST_CUTOFF, CUTOFF_GROWTH = 200, 1.3  # failures of the default search between restarts
-NEIGHBOURHOOD_NODES, NEIGHBOURHOODS_PER_FULL_RUN = 250, 10
-RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
-PRUNE = term("metas_prune")
+NEIGHBOURHOOD_CUTOFF = 250  # failures, if `relax_and_reconstruct` comes without a restart
+NEIGHBOURHOODS_PER_FULL_RUN = 10
+# A standard annotation is followed to the letter, unless so many solutions in a row come easily
+# that a wide objective is plainly creeping.
+CREEPING_SOLUTIONS, WIDE_OBJECTIVE = 256, 1 << 14
+
+# The free searches of a parallel portfolio.
+PORTFOLIO = (
+    FreeSearchTuning(neighbourhood_weight=0.1),
+    FreeSearchTuning(annotation_period=4, neighbourhood_weight=8.0),
+    FreeSearchTuning(restart_unit=500, annotation_period=1),
+    FreeSearchTuning(restart_unit=25, annotation_period=50),
+)
 
 
 class Plan(NamedTuple):
@@ -40,43 +48,26 @@ class Plan(NamedTuple):
     restarts: bool
 
 
-def _limited(statistic: str, cutoff: Argument, search: Argument) -> Term:
-    reached = term("real_at_most", cutoff, term("to_real", term("statistic", statistic)))  # type: ignore[arg-type]
-    return term("metas_ifthenelse", negation(reached), search, PRUNE)
-
-
-def _restarting(compiler: Compiler, search: Argument) -> Term:
-    compiler.search_values[RUN] = term("search_variable", RUN)
-    count = term("metas_assign", RUN, term("add", [1, 1], [RUN, 1]))
-    return term("metas_with", RUN, 0, term("metas_restart", 1, term("metas_and", [count, search])))
-
-
-def _geometric(base: float, scale: float) -> Term:
-    power = term("real_power", base, term("real_add", [1, -1], [RUN, 1]))
-    return term("real_add", [scale], [power])
-
-
-def cutoff_of(restart: Term | None) -> Argument:
-    """The nodes of run number RUN."""
-    restart = restart or term("restart_luby", NEIGHBOURHOOD_NODES)
+def _cutoff_of(restart: Term | None) -> Argument:
+    """The failures of run number RUN."""
+    restart = restart or term("restart_luby", NEIGHBOURHOOD_CUTOFF)
     numbers = [x for x in restart.arguments if isinstance(x, int | float) and x > 0]
     if not len(numbers) == len(restart.arguments) == 1 + (restart.name == "restart_geometric"):
         raise refusal(restart, "expected positive numbers")
     if restart.name == "restart_geometric":
-        return _geometric(*numbers)
-    growth: dict[str, Argument] = {
-        "restart_linear": RUN,
-        "restart_luby": term("to_real", term("luby", RUN)),
-    }
-    return term("real_add", [numbers[0]], [growth.get(restart.name, 1)])
+        power = term("real_power", numbers[0], term("real_add", [1, -1], [RUN, 1]))
+        return term("real_add", [numbers[1]], [power])
+    if restart.name == "restart_luby":
+        return luby_cutoff(numbers[0], RUN)
+    return term("real_add", [numbers[0]], [RUN if restart.name == "restart_linear" else 1])
 
 
-def _with_neighbourhoods(relaxation: Term, search: Term) -> Term:
-    """Exhausting a neighbourhood proves nothing, so it always counts as pruned."""
-    keep = relaxation._replace(name="metas_keep", arguments=relaxation.arguments[:2])
-    near = term("metas_or", [term("metas_and", [keep, search]), PRUNE])
-    is_full = term("at_most", term("remainder", RUN, NEIGHBOURHOODS_PER_FULL_RUN), 0)
-    return term("metas_ifthenelse", is_full, search, near)
+def _with_restarts(search: Term, cutoff: Argument, relaxation: Term | None) -> Term:
+    run = limit_failures(cutoff, search)
+    if relaxation:
+        keep = relaxation._replace(name="metas_keep", arguments=relaxation.arguments[:2])
+        run = every(NEIGHBOURHOODS_PER_FULL_RUN, run, sequence(keep, run))
+    return restarting(0, sequence(next_run(), run))
 
 
 def _without_float_search(argument: Argument) -> Argument:
@@ -100,44 +91,34 @@ def _branches_on_unprinted(
     )
 
 
-def _printed_first(compiler: Compiler, printed: Any) -> list[Term]:
-    """The workers of a mixed search can only share out the values of printed integers."""
-    labelling = term("int_search", printed, term("first_fail"), term("metas_guided"))
-    return [labelling] * has_unprinted_decisions(compiler, printed)
-
-
 def plan_search(
-    compiler: Compiler, solve: SolveItem, printed: Array[Var], options: SearchOptions
+    compiler: Compiler, parts: AnnotationParts, printed: Array[Var], options: SearchOptions
 ) -> Plan:
-    is_exact = is_programmed(solve, compiler.host)
-    annotations: Any = solve.annotations
-    if solve.goal != SATISFY and not is_exact:  # the optimum is the same, and halving is far slower
-        annotations = _without_float_search(annotations)
-    if compiler.cooperation and options.is_free and not is_exact:
-        annotations = []
-    hints, given, searches, restart, relaxation = annotation_parts(annotations, compiler.host)
-    enumerates = options.enumerates and solve.goal == SATISFY
-    if not compiler.cooperation:
-        compiler.completion = default_search(compiler, printed, enumerates)
-    elif enumerates and options.is_parallel and not (is_exact or strategy_of(solve, options)):
-        given = [*given, *_printed_first(compiler, printed)]
-    completion = compiler.completion
-    search = term("metas_and", [*hints, *given, completion])
-
+    """`compiler.completion` must be set."""
+    compiler.search_values[RUN] = term("search_variable", RUN)
+    given: Any = [*parts.hints, *parts.given]
+    optimises = compiler.solve.goal != SATISFY
+    if optimises and not parts.is_programmed:  # the optimum is the same, and halving is far slower
+        given = _without_float_search(given)
+    enumerates = options.enumerates and not optimises
     may_repeat = (
-        enumerates
-        and not is_exact
-        and (bool(restart) or _branches_on_unprinted(compiler, [*hints, *searches], printed))
+        enumerates and not parts.is_programmed and _branches_on_unprinted(compiler, given, printed)
     )
-    if restart or (relaxation and solve.goal != SATISFY):
-        cutoff = cutoff_of(restart)
-        run = _limited("nodes", cutoff, search)
-        if relaxation and solve.goal != SATISFY:
-            run = _with_neighbourhoods(relaxation, run)
-        return Plan(_restarting(compiler, run), may_repeat, restarts=True)
-    if enumerates or is_exact or compiler.cooperation or (searches and not options.is_free):
-        return Plan(search, may_repeat, restarts=False)
-    cutoff = _geometric(CUTOFF_GROWTH, FIRST_CUTOFF)
-    runs = [search, completion] if searches or hints else [search]
-    run = term("metas_portfolio", [_limited("failures", cutoff, each) for each in runs])
-    return Plan(_restarting(compiler, run), may_repeat=False, restarts=True)
+    if parts.is_free and not enumerates:
+        tuning = (
+            PORTFOLIO[options.variant % len(PORTFOLIO)]
+            if options.is_parallel
+            else FreeSearchTuning()
+        )
+        search = parts.free_search or free_search(sequence(*given), tuning)
+        return Plan(sequence(search, compiler.completion), may_repeat=False, restarts=True)
+    search = sequence(*given, compiler.completion)
+    if not parts.is_programmed and span(compiler.store, compiler.search.objective) > WIDE_OBJECTIVE:
+        search = term("metas_probe_objective", CREEPING_SOLUTIONS, search)
+    relaxation = parts.relaxation if optimises else None
+    if parts.restart or relaxation:
+        cutoff = _cutoff_of(parts.restart)
+        if enumerates:  # the run that finds a solution goes on to the end, so none is found twice
+            cutoff = term("real_add", [1, MAX_VALUE], [cutoff, term("to_real", SOLUTIONS)])
+        return Plan(_with_restarts(search, cutoff, relaxation), may_repeat, restarts=True)
+    return Plan(search, may_repeat, restarts=False)

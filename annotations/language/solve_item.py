@@ -1,4 +1,4 @@
-"""What the annotations of a solve item hold."""
+"""What the annotations of a solve item ask for."""
 
 from __future__ import annotations
 
@@ -8,16 +8,37 @@ from typing import NamedTuple
 from metas.annotations.language.compiler import BUILDERS, Host
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.terms import Argument, SolveItem, Term, Text, term
-from metas.solvers.model import SATISFY
 
 RESTARTS = ("restart_constant", "restart_linear", "restart_geometric", "restart_luby")
-SILENT = (
+HINTS = ("warm_start", "warm_start_array")
+NOT_SEARCHES = (
     "metas_strategy",
     "restart_none",
     "mzn_path",
     "mzn_expression_name",
     "mzn_constraint_name",
 )
+READ_ACTIVITY = ("metas_activity", "metas_activity_search")
+
+
+class AnnotationParts(NamedTuple):
+    hints: list[Term]
+    given: list[Term]  # the searches, in order
+    restart: Term | None
+    relaxation: Term | None
+    strategy: Term | None
+    combinators: set[str]  # the names of those that go beyond the standard annotations
+    is_free: bool  # the search is `free_search`, by flag, by default or by name
+    free_search: Term | None  # as the model has it, if it is named
+    is_annotated: bool  # the model asks for some search
+
+    @property
+    def is_programmed(self) -> bool:
+        return bool(self.combinators)
+
+    @property
+    def reads_activity(self) -> bool:
+        return self.is_free or not self.combinators.isdisjoint(READ_ACTIVITY)
 
 
 def subterms_of(argument: Argument) -> Iterator[Argument]:
@@ -28,49 +49,46 @@ def subterms_of(argument: Argument) -> Iterator[Argument]:
             waiting += part.arguments if isinstance(part, Term) else part
 
 
-def _names_in(argument: Argument) -> Iterator[str]:
-    return (part.name for part in subterms_of(argument) if isinstance(part, Term))
-
-
-def combinators_in(solve: SolveItem, host: Host) -> list[str]:
-    """Those beyond the standard annotations."""
-    searches = [a for a in solve.annotations if isinstance(a, Term) and a.name not in SILENT]
-    names = _names_in([*searches])
-    return [name for name in names if name.startswith("metas_") or name in host.builders]
-
-
-def is_programmed(solve: SolveItem, host: Host) -> bool:
-    return bool(combinators_in(solve, host))
-
-
-def is_steered(solve: SolveItem, host: Host) -> bool:
-    """Whether the annotations can change the answer: an optimum is the same however it is found."""
-    if solve.goal != SATISFY:
-        return is_programmed(solve, host)
-    return any(name not in SILENT for name in _names_in(solve.annotations))
-
-
-class AnnotationParts(NamedTuple):
-    hints: list[Term]
-    given: list[Term]
-    searches: list[Term]  # those of the given that metas knows
-    restart: Term | None
-    relaxation: Term | None
-
-
-def annotation_parts(annotations: list[Argument], host: Host) -> AnnotationParts:
-    terms = [a for a in annotations if isinstance(a, Term) and a.name not in SILENT]
+def annotation_parts(solve: SolveItem, host: Host, options: SearchOptions) -> AnnotationParts:
+    annotations = [a for a in solve.annotations if isinstance(a, Term)]
+    terms = [a for a in annotations if a.name not in NOT_SEARCHES]
     restart = next((t for t in terms if t.name in RESTARTS), None)
     relaxation = next((t for t in terms if t.name == "relax_and_reconstruct"), None)
-    hints = [t for t in terms if t.name in ("warm_start", "warm_start_array")]
-    given = [
-        t for t in terms if t not in hints and t.name not in (*RESTARTS, "relax_and_reconstruct")
-    ]
-    searches = [t for t in given if t.name in BUILDERS or t.name in host.builders]
-    return AnnotationParts(hints, given, searches, restart, relaxation)
+    hints = [t for t in terms if t.name in HINTS]
+    given = [t for t in terms if t.name not in (*HINTS, *RESTARTS, "relax_and_reconstruct")]
+    free_search = None
+    if len(terms) == 1 and terms[0].name == "metas_free" and len(terms[0].arguments) == 2:
+        inner, whole = terms[0].arguments
+        if (
+            isinstance(inner, Term)
+            and isinstance(whole, Term)
+            and not _combinators_in([inner], host) - {"metas_and"}
+        ):
+            given, free_search = [inner], whole
+    combinators = set() if free_search else _combinators_in(terms, host)
+    has_search = any(t.name in BUILDERS or t.name in host.builders for t in given)
+    is_free = options.is_free or bool(free_search) or not (has_search or restart or relaxation)
+    return AnnotationParts(
+        hints=hints,
+        given=given,
+        restart=restart,
+        relaxation=relaxation,
+        strategy=_strategy_of(annotations, host, options),
+        combinators=combinators,
+        is_free=is_free and not combinators,
+        free_search=free_search,
+        is_annotated=bool(terms) and not free_search,
+    )
 
 
-def strategy_of(solve: SolveItem, options: SearchOptions) -> Term | None:
-    given = (a for a in solve.annotations if isinstance(a, Term) and a.name == "metas_strategy")
+def _combinators_in(terms: list[Term], host: Host) -> set[str]:
+    names = {part.name for part in subterms_of([*terms]) if isinstance(part, Term)}
+    return {name for name in names if name.startswith("metas_") or name in host.builders}
+
+
+def _strategy_of(annotations: list[Term], host: Host, options: SearchOptions) -> Term | None:
+    named = next((a for a in annotations if a.name == "metas_strategy"), None)
+    if named and options.strategy:
+        host.warn(f"--strategy {options.strategy} is ignored, because the model names a strategy")
     asked = term("metas_strategy", Text(options.strategy), []) if options.strategy else None
-    return next(given, asked)
+    return named or asked

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from enum import IntEnum
+from numbers import Integral
 from typing import Any, ClassVar
 
 from metas.annotations.engine import protocol
@@ -11,11 +12,11 @@ from metas.annotations.engine.instructions import Instruction
 from metas.annotations.engine.protocol import Decision, Search
 from metas.annotations.language.compiler import Builder, Collector, Compiler
 from metas.annotations.language.terms import Argument, Term, Text
-from metas.solvers.errors import blamed_on
+from metas.solvers.errors import blamed_on, check_arguments
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.language import Struct
 from metas.solvers.store import domains
-from metas.solvers.store.state import Cell, Store, new_cell, read, write
+from metas.solvers.store.state import Store, new_cell, read, update, write
 from metas.solvers.views import Var
 
 
@@ -66,8 +67,9 @@ _RELATIONS = {  # as a decision, and what to add to the value
 class Node:
     """The current node, as one combinator sees it. Valid only during the message."""
 
-    def __init__(self, search: Search, this: protocol.Combinator, local: Cell) -> None:
-        self._search, self._this, self._local = search, this, local
+    def __init__(self, search: Search, this: protocol.Combinator) -> None:
+        self._search, self._this = search, this
+        self._local, self._frontier = new_cell(search.store, 0), new_cell(search.store, 0)
         self._is_undecided = False
 
     @property
@@ -85,9 +87,13 @@ class Node:
 
     def post(self, x: Variable, relation: str, value: int) -> None:
         """Constrain this node and all below it, and propagate."""
+        search, decision = self._search, self._decision(x, relation, value)
         if not self.failed:
-            protocol.apply_decision(self._search.store, self._decision(x, relation, value))
-            protocol.settle(self._search)
+            mark = len(search.store.trail)
+            protocol.apply_decision(search.store, decision)
+            if self.failed or len(search.store.trail) != mark:
+                search.claim = max(search.claim, protocol.CLAIM_RESTS_ON_POST)
+            protocol.settle(search)
 
     def branch(self, x: Variable, relation: str, value: int) -> None:
         """Give the node two children: with the constraint, then with its opposite."""
@@ -102,11 +108,15 @@ class Node:
     def exit(self, status: Status) -> None:
         """Tell the parent that this node is a leaf."""
         self._decide()
+        self._leave_inner_engines()
         is_refuted = status == Status.SUCCESS and self.failed
         protocol.leave(self._search, self._this, Status.FAILURE if is_refuted else Status(status))
 
     def start(self, child: int = 0) -> None:
         """Begin a life cycle of a sub-search here. It is the active one from this node down."""
+        if not 0 <= child < len(self._this.children):
+            raise ValueError(f"there is no sub-search {child}; it has {len(self._this.children)}")
+        self._leave_inner_engines()
         protocol.activate(self._search, self._this, child)
 
     def enter(self) -> None:
@@ -118,15 +128,32 @@ class Node:
         """Keep a copy of the node, and have `resume` called there when all below it is done."""
         protocol.defer(self._search, self._this)
 
+    def _begin_life(self) -> None:
+        store = self._search.store
+        self.local = 0
+        update(store, self._frontier, read(store, self._search.frontier))
+
+    def _leave_inner_engines(self) -> None:
+        store = self._search.store
+        update(store, self._search.frontier, read(store, self._frontier))
+
     def _decide(self) -> None:
         if not self._is_undecided:
             raise RuntimeError("the node was already ended, branched on or passed on")
         self._is_undecided = False
 
     def _decision(self, x: Variable, relation: str, value: int) -> Decision:
+        if not isinstance(x, Variable):
+            raise TypeError(f"expected a Variable, not {x!r}")
+        if relation not in _RELATIONS:
+            raise ValueError(
+                f"the relation is {relation!r}; expected one of {' '.join(_RELATIONS)}"
+            )
+        if not isinstance(value, Integral):
+            raise TypeError(f"expected an integer value, not {value!r}")
         decision = self._search.decision
         decision.x, (decision.relation, step) = x._x, _RELATIONS[relation]
-        decision.value = saturated(value) + step
+        decision.value = saturated(int(value)) + step
         return decision
 
 
@@ -200,8 +227,9 @@ class _Adapter:
     ) -> None:
         self._compiler, self._name, self._create = compiler, name, create
         self._instances: dict[int, Any] = {}  # by the address of the life cycle
-        self.this = this = compiler.new(protocol.Combinator, searches)
-        self.node = Node(compiler.search, this, new_cell(compiler.store, 0))
+        with compiler.setting(may_divert=True):
+            self.this = this = compiler.new(protocol.Combinator, searches)
+        self.node = Node(compiler.search, this)
         this.start, this.init = self.handler(self._start), self.handler(self._init)
         this.enter = self.handler(self._enter)
         this.exit = self.handler(self._exit)
@@ -215,7 +243,7 @@ class _Adapter:
         self._instances[protocol.begin_life(self._compiler.search, self.this).address] = (
             self._create()
         )
-        self.node.local = 0
+        self.node._begin_life()
         self.instance.start(self.node)
 
     def _enter(self) -> None:
@@ -242,6 +270,7 @@ class _Adapter:
 
     def handler(self, method: Callable[..., Any]) -> Callable[..., Any]:
         def handle(search: Search, this: Struct, *arguments: int) -> Any:
+            protocol.keep_open_siblings(search)  # it may depend on any node
             with blamed_on(f"the plug-in {self._name}"):
                 return method(*arguments)
 
@@ -258,6 +287,7 @@ def builder_of(kind: type[Combinator]) -> Builder:
                 searches += parts
             else:
                 parameters.append(_parameter(compiler, argument))
+        check_arguments(f"the plug-in {kind.name}", kind, parameters)
         return _Adapter(compiler, kind.name, lambda: kind(*parameters), searches).this
 
     return build

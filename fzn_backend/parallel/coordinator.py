@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
+from metas.annotations.engine.protocol import CLAIM_STANDS
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.parallel.subproblems import Incumbent, LostTask, Progress, Subproblem, Task
 from metas.fzn_backend.solving.batches import Batch, Shown
@@ -47,7 +48,7 @@ class Pool(Protocol):
 class Coordinator:
     def __init__(self, solving: Solving, pool: Pool, warn: Callable[[str], None]) -> None:
         self._solving, self._pool, self._warn = solving, pool, warn
-        self._is_racing = solving.division is Division.RACE
+        self._is_racing = solving.division is Division.PORTFOLIO
         self._numbers = itertools.count(1)
         self._waiting = deque([Subproblem(0)])
         self._running = 0
@@ -59,6 +60,7 @@ class Coordinator:
         self._improved = self._started
         self._counts: Counter[str] = Counter(dict.fromkeys(solving.counts, 0) | {"subproblems": 1})
         self.is_complete = self.is_unbounded = self.gave_up = False
+        self.claim = CLAIM_STANDS
 
     @property
     def counts(self) -> dict[str, int]:
@@ -103,6 +105,7 @@ class Coordinator:
     def _note(self, progress: Progress) -> None:
         self._is_exhaustive &= progress.is_exhaustive
         self.gave_up |= progress.gave_up
+        self.claim = max(self.claim, progress.claim)
         self.is_unbounded |= progress.is_unbounded
         self._bound = max(self._bound, progress.objective_bound)
         if progress.incumbent.limit < self._incumbent.limit:

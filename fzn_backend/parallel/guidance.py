@@ -6,8 +6,7 @@ import array
 import itertools
 from collections.abc import Sequence
 
-from metas.annotations.engine.protocol import BY_HOST, DIFFERENT, EQUAL
-from metas.annotations.learning_engine import refresh_root
+from metas.annotations.engine.protocol import BY_SOLVER, DIFFERENT, EQUAL
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.parallel.subproblems import Incumbent, Step, Subproblem
 from metas.fzn_backend.solving.search import Solving
@@ -29,7 +28,7 @@ class Guidance:
 
     def take_up(self, subproblem: Subproblem) -> None:
         solving = self._solving
-        if solving.division is Division.RACE:
+        if solving.division is Division.PORTFOLIO:
             return
         words = array.array("q", itertools.chain.from_iterable(subproblem.path)).tobytes()
         solving.driver.follow(window_on(words))
@@ -38,27 +37,25 @@ class Guidance:
             solving.mixed.recall(subproblem.known)
 
     def adopt(self, incumbent: Incumbent, nogoods: bytes) -> None:
-        search, engine = self._search, self._solving.driver.learning_engine
-        if engine and nogoods:
-            receive(engine.exchange, self._store.memory, window_on(nogoods))
+        search = self._search
+        if self._store.log and nogoods:
+            receive(search.learner.exchange, self._store.memory, window_on(nogoods))
         if incumbent.limit < search.objective_limit:
             search.objective_limit = incumbent.limit
             if incumbent.bounds:
                 copy_into(search.incumbent, window_on(incumbent.bounds))
                 search.solutions += 1
-            if engine:
-                refresh_root(engine)
 
     def incumbent(self) -> Incumbent:
-        is_racing = self._solving.division is Division.RACE
+        is_racing = self._solving.division is Division.PORTFOLIO
         bounds = to_bytes(self._search.incumbent) if is_racing else b""
         return Incumbent(self._search.objective_limit, bounds)
 
     def new_nogoods(self) -> bytes:
-        engine = self._solving.driver.learning_engine
-        if not engine or not engine.exchange:
+        learner = self._search.learner
+        if not learner or not learner.exchange:
             return b""
-        outbox = engine.exchange.outbox
+        outbox = learner.exchange.outbox
         nogoods, outbox.length = to_bytes(outbox), 0
         return nogoods
 
@@ -74,7 +71,7 @@ class Guidance:
         taken = [*map(Step._make, zip(*[words] * STEP_WORDS, strict=True))]
         committed_at = read(self._store, self._search.committed_at)
         shareable = [*itertools.takewhile(self._can_share, taken[:committed_at])]
-        path = [s._replace(relation=s.relation % BY_HOST) for s in shareable if s.x != ZERO]
+        path = [s._replace(relation=s.relation % BY_SOLVER) for s in shareable if s.x != ZERO]
         self._points = [point for point in self._points if _is_ahead(point, path)]
         return Subproblem(subproblem.number, path, [*self._points]), len(shareable) == len(taken)
 

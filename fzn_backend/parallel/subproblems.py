@@ -62,6 +62,7 @@ class Progress(NamedTuple):
 
     settles_all: bool  # no subproblem needs to be searched any further
     is_exhaustive: bool
+    claim: int
     gave_up: bool
     is_unbounded: bool
     was_stopped: bool  # in the middle of a propagation, which leaves the worker unfit for more

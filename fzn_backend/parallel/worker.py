@@ -49,7 +49,7 @@ class Worker:
         search, has_improved = solving.search, solving.is_optimising and bool(self._found)
         if has_improved and solving.search.objective_limit < task.incumbent.limit:
             self._own_best = search.objective_limit, self._found[-1]
-        has_ended_race = solving.division is Division.RACE and self._left is None
+        has_ended_race = solving.division is Division.PORTFOLIO and self._left is None
         return Progress(
             number=task.subproblem.number,
             solutions=self._found,
@@ -61,6 +61,7 @@ class Worker:
             seconds=time.monotonic() - started,
             settles_all=search.is_root_refuted or has_ended_race or solving.is_unbounded,
             is_exhaustive=search.is_exhaustive,
+            claim=search.claim,
             gave_up=solving.gave_up if self._gave_up is None else self._gave_up,
             is_unbounded=solving.is_unbounded,
             was_stopped=solving.store.stop_requested,
@@ -89,7 +90,7 @@ class Worker:
                 has_moved_on
                 or self._found
                 or solving.store.stop_requested
-                or solving.division is Division.RACE
+                or solving.division is Division.PORTFOLIO
             ):
                 return remainder
 

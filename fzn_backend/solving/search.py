@@ -15,7 +15,7 @@ from metas.annotations.language.search_values import (
 )
 from metas.annotations.language.terms import FloatVar, IntVar, SolveItem
 from metas.fzn_backend.solving.batches import Batch, Shown
-from metas.fzn_backend.solving.instance import PostedSearch, Request
+from metas.fzn_backend.solving.instance import Instance, Request
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.aliases import adopt_new_bounds
 from metas.solvers.interval.reals import number_at
@@ -58,7 +58,7 @@ class Solving:
             self._post()
 
     def _post(self, may_go_whole: bool = True) -> None:
-        self._posted = posted = PostedSearch(self._request, may_go_whole)
+        self._posted = posted = Instance(self._request, may_go_whole)
         self.store, self.search, self.driver = posted.store, posted.search, posted.driver
         self.mixed, self.division, self.may_repeat = (
             posted.mixed,
@@ -81,7 +81,7 @@ class Solving:
 
     def reader(self, model_views: Sequence[Var]) -> Callable[[], list[int]]:
         """A function that gives their values in the current solution."""
-        arrays: dict[PostedSearch, tuple[Array[Var], Array[int]]] = {}
+        arrays: dict[Instance, tuple[Array[Var], Array[int]]] = {}
 
         def read() -> list[int]:
             if (posted := self._posted) not in arrays:  # the model may have been posted anew
@@ -137,23 +137,27 @@ class Solving:
         return self.has_ended and self.search.is_exhaustive and not self.gave_up
 
     @property
+    def claim(self) -> int:
+        """What the constraints that the search has posted do to that proof."""
+        return self.search.claim
+
+    @property
     def counts(self) -> dict[str, int]:
-        search, learning = self.search, self._posted.learning
-        learner = learning and learning.engine.learner
+        search, learner = self.search, self.search.learner
         return {
             "propagations": self.store.propagations,
             "nodes": search.nodes,
             "failures": search.failures,
             "restarts": search.restarts,
             "peakDepth": search.peak_depth,
-            **({"nogoods": learner.conflicts, "backjumps": learner.backjumps} if learner else {}),
+            **({"nogoods": learner.conflicts, "backjumps": search.backjumps} if learner else {}),
             **(self.mixed.statistics if self.mixed else {}),
         }
 
     def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[Batch]:
         """The solutions until the search ends or pauses. If they `may_wait`, many come at once.
         Every call must ask for the same to be `shown`."""
-        is_plain = not (self.mixed or shown.has_reals or self._posted.learning)
+        is_plain = not (self.mixed or shown.has_reals or self._posted.tracer)
         if may_wait and is_plain and self.wants_more and not self.is_optimising:
             yield from self._collect(shown.views)
             return
@@ -188,11 +192,13 @@ class Solving:
             self.search.objective_limit = limit
         with self.driver.clock():
             while (outcome := self.driver.next_solution()) == SOLUTION:
+                if self._posted.tracer:
+                    self._posted.tracer.end_node()
                 yield
                 judge = self.mixed or self._posted.helper
                 if judge and judge.note_solution():
                     self.is_unbounded = True
                     return
         if self._posted.tracer:
-            self._posted.tracer.end()
+            self._posted.tracer.end_node()
         self.has_ended = outcome == FINISHED

@@ -13,9 +13,9 @@ from metas.solvers.kernel import libm
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE, is_infinite
 from metas.solvers.kernel.intrinsics import bits_of, float_of
 from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.store.domains import is_fixed, lb, ub
+from metas.solvers.store.domains import domain_of, is_fixed, lb, ub
 from metas.solvers.store.narrowing import fail, set_bounds, set_lb, set_ub
-from metas.solvers.store.state import GIVEN, Cause, Store, new_variable, remember
+from metas.solvers.store.state import DECISION, GIVEN, Cause, Store, new_variable, remember
 from metas.solvers.views import Var, negated, view_of
 
 # A real domain shrinks only by at least this share of its width, or of a bound's magnitude while
@@ -85,7 +85,9 @@ def lower_to(store: Store, x: Var, is_real: bool, high: float, cause: Cause) -> 
 def new_real(store: Store, low: float, high: float) -> Var:
     if low > high:
         fail(store, GIVEN)
-    return new_variable(store, ordinal_of(low), ordinal_of(max(low, high)))
+    x = new_variable(store, ordinal_of(low), ordinal_of(max(low, high)))
+    domain_of(store, x).is_real = True
+    return x
 
 
 @kernel
@@ -100,10 +102,10 @@ def impose_box(store: Store, is_real: Array[int], low: Array[float], high: Array
     for number in range(len(is_real)):
         x = view_of(number)
         if is_real[number]:
-            set_bounds(store, x, ordinal_of(low[number]), ordinal_of(high[number]), GIVEN)
+            set_bounds(store, x, ordinal_of(low[number]), ordinal_of(high[number]), DECISION)
         else:
-            lower_to(store, x, False, high[number], GIVEN)
-            lower_to(store, negated(x), False, -low[number], GIVEN)
+            lower_to(store, x, False, high[number], DECISION)
+            lower_to(store, negated(x), False, -low[number], DECISION)
 
 
 @kernel

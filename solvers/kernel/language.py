@@ -152,6 +152,11 @@ def is_struct(hint: Any) -> bool:
     return isinstance(hint, type) and issubclass(hint, Struct)
 
 
+def is_record(hint: Any) -> bool:
+    """A `NamedTuple` of integers, which is passed and stored by value."""
+    return isinstance(hint, type) and issubclass(hint, tuple) and hasattr(hint, "_fields")
+
+
 def is_callable(hint: Any) -> bool:
     return get_origin(hint) is collections.abc.Callable
 
@@ -176,6 +181,8 @@ def _aligned(size: int) -> int:
 def _field_size(hint: Any) -> int:
     if hint is bool:
         return 1  # so that neighbouring flags share a word
+    if is_record(hint):
+        return WORD * len(hint._fields)
     return WIDE_SIZE if hint == Wide else WORD * {Array: 2, Vector: 3}.get(get_origin(hint), 1)
 
 
@@ -193,6 +200,11 @@ def _store_in_place(address: int, value: object) -> None:
 def _store_array(address: int, array: Array[Any]) -> None:
     poke(address, array.address)
     poke(address + WORD, array.length)
+
+
+def _store_record(address: int, record: tuple[int, ...]) -> None:
+    for place, word in enumerate(record):
+        poke(address + place * WORD, word)
 
 
 def _store_flag(address: int, value: bool) -> None:
@@ -222,6 +234,9 @@ def field_codec(hint: Any) -> Codec:
         )
     if hint == Wide:
         return Codec(WIDE_SIZE, _load_wide, _store_wide)
+    if is_record(hint):
+        size = _field_size(hint)
+        return Codec(size, lambda at: hint(*map(peek, range(at, at + size, WORD))), _store_record)
     if is_struct(hint):
         return Codec(WORD, lambda at: hint(peek(at)), lambda at, value: poke(at, value.address))
     if is_callable(hint):

@@ -133,6 +133,8 @@ def numba_type(hint: Any) -> Any:
         return SCALARS[hint]
     if language.is_struct(hint):
         return StructType(hint)
+    if language.is_record(hint):
+        return types.NamedUniTuple(types.int64, len(hint._fields), hint)
     if language.is_callable(hint):
         return FunctionType(numba_type(arguments[1])(*map(numba_type, arguments[0])))
     if origin is Annotated:

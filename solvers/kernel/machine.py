@@ -14,7 +14,7 @@ from typing import Any, NoReturn, get_args, get_origin
 
 import llvmlite.binding as llvm
 
-from metas.solvers.kernel.language import Array, KernelFunction, is_struct
+from metas.solvers.kernel.language import Array, KernelFunction, is_record, is_struct
 
 
 def processor() -> tuple[str, str]:
@@ -107,8 +107,12 @@ def _callback(function: Callable[..., Any], hint: Any) -> Callable[..., Any]:
 @cache
 def _prototype(hint: Any) -> Any:
     parameters, result = get_args(hint)
-    words = [_c_type(p) for p in parameters for _ in range(2 if get_origin(p) is Array else 1)]
+    words = [_c_type(parameter) for parameter in parameters for _ in range(_words_in(parameter))]
     return ctypes.CFUNCTYPE(_c_type(result), *words)
+
+
+def _words_in(hint: Any) -> int:
+    return len(hint._fields) if is_record(hint) else 2 if get_origin(hint) is Array else 1
 
 
 def _c_type(hint: Any) -> Any:
@@ -116,11 +120,14 @@ def _c_type(hint: Any) -> Any:
 
 
 def _to_words(arguments: tuple[Any, ...]) -> list[Any]:
-    words = []
+    words: list[Any] = []
     for argument in arguments:
-        words.append(getattr(argument, "address", argument))
         if isinstance(argument, Array):
-            words.append(argument.length)
+            words += argument.address, argument.length
+        elif isinstance(argument, tuple):
+            words += argument
+        else:
+            words.append(getattr(argument, "address", argument))
     return words
 
 

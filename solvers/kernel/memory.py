@@ -7,7 +7,7 @@ import ctypes
 import mmap
 import weakref
 from collections.abc import Callable, Collection
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from metas.solvers.kernel.intrinsics import (
     address_of,
@@ -259,8 +259,8 @@ def to_text(array: Array[Byte]) -> str:
     return ctypes.string_at(array.address, len(array)).decode(errors="replace")
 
 
-def to_bytes(array: Array[int]) -> bytes:
-    return ctypes.string_at(array.address, WORD * len(array))
+def to_bytes(array: Array[Any]) -> bytes:
+    return ctypes.string_at(array.address, element_size(array) * len(array))
 
 
 def window_on(words: bytes) -> Array[int]:

@@ -2,41 +2,60 @@
 
 from __future__ import annotations
 
+from metas.solvers.kernel.intrinsics import address_of
 from metas.solvers.kernel.language import Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import pop, push, resize
+from metas.solvers.kernel.memory import null, pop, push, resize
 from metas.solvers.learning.explaining import explain_entry, locate
 from metas.solvers.learning.thresholds import Thresholds, bump
-from metas.solvers.store.log import Atom, at_least_atom, go_back, lacks_atom
-from metas.solvers.store.state import GIVEN, HOLE, Inference, LogEntry, Store
+from metas.solvers.store.atoms import equals_atom, lacks_atom
+from metas.solvers.store.domains import stored_value
+from metas.solvers.store.log import go_back
+from metas.solvers.store.state import DECISION, HOLE, Atom, Inference, LogEntry, Store
 from metas.solvers.views import variable_of
 
 MAX_MINIMISING_DEPTH = 16
+NO_PREMISE = -1  # as a trail mark
 
 
 class Analysis(Struct):
     thresholds: Thresholds
-    bumps: bool  # activities are wanted
+    bumps: bool  # whether some search reads activities
     question: Inference
     seen: Vector[Ref[LogEntry]]
-    earlier: Vector[Ref[LogEntry]]  # seen, and below the conflict's level
+    earlier: Vector[Ref[LogEntry]]  # seen, and not to be resolved
     touched: Vector[Ref[LogEntry]]
     level_stamps: Vector[int]
     stamp: int
     level: int  # of the conflict
+    first_resolved: int  # a trail mark: the entries of the conflict's level from there on
     unresolved: int
     cited: int  # atoms so far: a measure of the work
     has_wide_gap: bool  # one atom cannot say that a whole range is missing
 
     nogood: Vector[Atom]  # the asserting atom first, then the latest of the others
-    backjump_level: int
-    levels: int
+    premise_mark: int  # where on the trail that second atom came to hold
+    lbd: int  # literal block distance: the number of levels among the atoms
 
 
 @inline
 def _atom_of(entry: LogEntry) -> Atom:
     if entry.kind == HOLE:
         return lacks_atom(variable_of(entry.slot), entry.value)
-    return at_least_atom(entry.slot, entry.needed)
+    return Atom(entry.slot, entry.needed)
+
+
+@inline
+def _precedes(entry: LogEntry, other: LogEntry) -> bool:
+    return address_of(entry) < address_of(other)
+
+
+@kernel
+def conflict_level(store: Store) -> int:
+    """The highest level among the cited atoms."""
+    level = 0
+    for atom in store.log.reason:
+        level = max(level, store.log.entries[locate(store, atom)[0]].level)
+    return level
 
 
 @kernel
@@ -53,7 +72,7 @@ def _take_reason(store: Store, analysis: Analysis) -> None:
             continue
         entry.is_seen, entry.needed = True, needed
         push(store.memory, analysis.seen, entry)
-        if entry.level == analysis.level:
+        if entry.level == analysis.level and entry.trail_mark >= analysis.first_resolved:
             analysis.unresolved += 1
         else:
             push(store.memory, analysis.earlier, entry)
@@ -62,35 +81,82 @@ def _take_reason(store: Store, analysis: Analysis) -> None:
     log.reason.length = 0
 
 
-@kernel
-def analyse(store: Store, analysis: Analysis) -> bool:
-    """Of the atoms in the log's reason, which cannot all hold. False if they do at the root."""
-    log = store.log
-    analysis.level = 0
-    for atom in log.reason:
-        analysis.level = max(analysis.level, log.entries[locate(store, atom)[0]].level)
-    if analysis.level == 0:
-        log.reason.length = 0
-        return False
+@inline
+def _begin(store: Store, analysis: Analysis, level: int, first_resolved: int) -> None:
+    analysis.level, analysis.first_resolved = level, first_resolved
     analysis.seen.length = analysis.earlier.length = analysis.unresolved = 0
     _take_reason(store, analysis)
-    number = len(log.entries) - 1
-    while True:
-        entry = log.entries[number]
-        number -= 1
-        if entry.is_seen:
-            if analysis.unresolved == 1 and not _is_wide_gap(entry):
-                break
-            go_back(store, entry.trail_mark)
-            analysis.unresolved -= 1
-            explain_entry(store, entry, analysis.question, False)
-            _take_reason(store, analysis)
-            if analysis.unresolved == 0:
-                break
-    _build_nogood(store, analysis, entry)
+
+
+@inline
+def _resolve(store: Store, analysis: Analysis, entry: LogEntry) -> None:
+    go_back(store, entry.trail_mark)
+    analysis.unresolved -= 1
+    explain_entry(store, entry, analysis.question, False)
+    _take_reason(store, analysis)
+
+
+@inline
+def _end(analysis: Analysis) -> None:
     for entry in analysis.seen:
         entry.is_seen = False
-    return True
+
+
+@kernel
+def resolve_back_to(store: Store, analysis: Analysis, level: int, trail_mark: int) -> None:
+    """Restate the cited conflict in atoms from before the mark, since which there has been no
+    decision of its level."""
+    _begin(store, analysis, level, trail_mark)
+    entries = store.log.entries[:]
+    for number in range(len(entries) - 1, 0, -1):
+        if not analysis.unresolved:
+            break
+        if entries[number].is_seen:
+            _resolve(store, analysis, entries[number])
+    for entry in analysis.earlier:
+        push(store.memory, store.log.reason, _atom_of(entry))
+    _end(analysis)
+
+
+@inline
+def _other_bound(store: Store, entry: LogEntry) -> LogEntry:
+    """The seen entry that, with this one, says that a variable has one value; or else null."""
+    other = store.log.entries[store.log.latest[entry.slot ^ 1]]
+    if entry.kind != HOLE and other.is_seen and other.needed == -entry.needed:
+        return other
+    return null(LogEntry)
+
+
+@inline
+def _is_implication_point(store: Store, analysis: Analysis, entry: LogEntry) -> bool:
+    """Whether the entry, alone or as the later half of an equality, is all that is unresolved."""
+    if analysis.unresolved == 1:
+        return entry.cause == DECISION or not _is_wide_gap(entry)
+    if analysis.unresolved > 2:
+        return False
+    other = store.log.entries[store.log.latest[entry.slot ^ 1]]
+    if entry.cause == DECISION:
+        entry.needed, other.needed = entry.new, other.new
+    is_equality = bool(_other_bound(store, entry))
+    return is_equality and other.level == entry.level and _precedes(other, entry)
+
+
+@kernel
+def analyse(store: Store, analysis: Analysis, level: int) -> None:
+    """Derive a nogood from the cited conflict, whose level this is."""
+    _begin(store, analysis, level, 0)
+    entries, number = store.log.entries[:], len(store.log.entries) - 1
+    while True:
+        entry = entries[number]
+        number -= 1
+        if entry.is_seen:
+            if _is_implication_point(store, analysis, entry):
+                break
+            _resolve(store, analysis, entry)
+            if not analysis.unresolved:
+                break
+    _build_nogood(store, analysis, entry)
+    _end(analysis)
 
 
 @inline
@@ -100,9 +166,9 @@ def _is_wide_gap(entry: LogEntry) -> bool:
 
 @kernel
 def _is_implied(store: Store, analysis: Analysis, entry: LogEntry, depth: int) -> bool:
-    """By the seen entries, through explanations that can still be given."""
+    """Whether the seen entries imply it, through explanations that can still be given."""
     log, start = store.log, len(store.log.reason)
-    if entry.cause == GIVEN or entry.is_essential or depth > MAX_MINIMISING_DEPTH:
+    if entry.cause == DECISION or entry.is_essential or depth > MAX_MINIMISING_DEPTH:
         return False
     is_implied = explain_entry(store, entry, analysis.question, True)
     for place in range(start, len(log.reason) if is_implied else start):
@@ -127,36 +193,14 @@ def _is_implied(store: Store, analysis: Analysis, entry: LogEntry, depth: int) -
     return is_implied
 
 
-@inline
-def _is_subsumed(store: Store, entry: LogEntry) -> bool:
-    """By a later bound of the nogood on the same variable."""
-    log = store.log
-    for slot in (entry.slot, entry.slot ^ 1):
-        if entry.kind != HOLE and slot != entry.slot:
-            break
-        beyond = (
-            entry.needed
-            if entry.kind != HOLE
-            else entry.last + 1
-            if slot == entry.slot
-            else 1 - entry.value
-        )
-        later = log.entries[log.latest[slot]]
-        while later.trail_mark > entry.trail_mark and later.level:
-            if later.is_seen and later.needed >= beyond and later.is_essential:
-                return True
-            later = log.entries[later.previous]
-    return False
-
-
 @kernel
-def _build_nogood(store: Store, analysis: Analysis, first: LogEntry) -> None:
-    memory, earlier, nogood = store.memory, analysis.earlier, analysis.nogood
-    resize(memory, analysis.level_stamps, max(len(analysis.level_stamps), analysis.level + 1))
+def _minimise(store: Store, analysis: Analysis) -> None:
+    earlier, kept = analysis.earlier, 0
+    stamps = analysis.level_stamps
+    resize(store.memory, stamps, max(len(stamps), analysis.level + 1))
     analysis.stamp += 1
     for entry in earlier:
-        analysis.level_stamps[entry.level] = analysis.stamp
-    kept = 0
+        stamps[entry.level] = analysis.stamp
     for entry in earlier:
         if not _is_implied(store, analysis, entry, 0):
             earlier[kept] = entry
@@ -165,21 +209,61 @@ def _build_nogood(store: Store, analysis: Analysis, first: LogEntry) -> None:
     while len(analysis.touched):
         pop(analysis.touched).is_essential = False
 
-    analysis.stamp += 1
-    analysis.has_wide_gap = analysis.unresolved == 0
-    nogood.length, analysis.backjump_level, analysis.levels = 0, 0, 1
-    push(memory, nogood, _atom_of(first))
+
+@inline
+def _is_subsumed(store: Store, entry: LogEntry) -> bool:
+    """Whether a later bound of the nogood on the same variable implies it."""
+    log = store.log
+    for slot in (entry.slot, entry.slot ^ 1):
+        beyond = entry.needed
+        if entry.kind == HOLE:
+            beyond = entry.last + 1 if slot == entry.slot else 1 - entry.value
+        elif slot != entry.slot:
+            break
+        later = log.entries[log.latest[slot]]
+        while _precedes(entry, later):
+            if later.is_essential and later.needed >= beyond:
+                return True
+            later = log.entries[later.previous]
+    return False
+
+
+@inline
+def _merged_atom(store: Store, entry: LogEntry) -> Atom:
+    """Two bounds that meet become one equality, which can then be refuted as a whole."""
+    other = _other_bound(store, entry)
+    if other and other.is_essential:
+        return equals_atom(variable_of(entry.slot), stored_value(entry.slot, entry.needed))
+    return _atom_of(entry)
+
+
+@inline
+def _is_earlier_half(store: Store, entry: LogEntry) -> bool:
+    other = _other_bound(store, entry)
+    return bool(other) and other.is_essential and _precedes(entry, other)
+
+
+@kernel
+def _build_nogood(store: Store, analysis: Analysis, first: LogEntry) -> None:
+    memory, earlier, nogood = store.memory, analysis.earlier, analysis.nogood
+    analysis.has_wide_gap = analysis.unresolved == 0 or _is_wide_gap(first)
+    _minimise(store, analysis)
+    if analysis.unresolved == 2:
+        push(memory, earlier, _other_bound(store, first))
     first.is_essential = True
     for entry in earlier:
         entry.is_essential = True
+    analysis.stamp += 1
+    nogood.length, analysis.premise_mark, analysis.lbd = 0, NO_PREMISE, 1
+    push(memory, nogood, _merged_atom(store, first))
     for entry in earlier:
-        if not _is_subsumed(store, entry):
+        if not _is_subsumed(store, entry) and not _is_earlier_half(store, entry):
             analysis.has_wide_gap |= _is_wide_gap(entry)
-            push(memory, nogood, _atom_of(entry))
-            analysis.levels += analysis.level_stamps[entry.level] != analysis.stamp
+            push(memory, nogood, _merged_atom(store, entry))
+            analysis.lbd += analysis.level_stamps[entry.level] != analysis.stamp
             analysis.level_stamps[entry.level] = analysis.stamp
-            if entry.level > analysis.backjump_level:
-                analysis.backjump_level = entry.level
+            if entry.trail_mark > analysis.premise_mark:
+                analysis.premise_mark = entry.trail_mark
                 nogood[1], nogood[len(nogood) - 1] = nogood[len(nogood) - 1], nogood[1]
     first.is_essential = False
     for entry in earlier:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from metas.solvers.kernel.language import Array, Struct, Vector, kernel
 from metas.solvers.kernel.memory import Memory, push
-from metas.solvers.learning.learner import Learner
-from metas.solvers.learning.nogoods import add_nogood, refute
-from metas.solvers.store.log import Atom, atom_holds, atom_is_refuted
-from metas.solvers.store.narrowing import fail
-from metas.solvers.store.state import GIVEN
+from metas.solvers.learning.analysis import NO_PREMISE
+from metas.solvers.learning.nogoods import Nogoods, add_assertion, add_nogood
+from metas.solvers.store.atoms import atom_holds, atom_is_refuted
+from metas.solvers.store.state import Atom, Store
 
-SHORT = 8  # atoms; a longer nogood is shared only if it spans few levels
-FEW_LEVELS, MAX_LENGTH = 2, 32
-END_OF_NOGOOD = 0  # as an atom it would always hold
+SHORT = 8  # atoms; a longer nogood is shared only if its LBD is low
+LOW_LBD, MAX_LENGTH = 2, 32
+END_OF_NOGOOD = 0  # as an atom's slot: that of the constant zero, which no nogood names
 
 
 class Exchange(Struct):
@@ -21,44 +20,42 @@ class Exchange(Struct):
 
 
 @kernel
-def publish(this: Exchange, learner: Learner) -> None:
-    """The nogood that was just learnt, if it is worth another search's while."""
-    memory, atoms = learner.store.memory, learner.analysis.nogood
-    if len(atoms) <= (MAX_LENGTH if learner.analysis.levels <= FEW_LEVELS else SHORT):
-        for atom in atoms:
+def publish(this: Exchange, memory: Memory, nogood: Array[Atom], lbd: int) -> None:
+    """Offer a nogood to the other searches, if it is worth their while."""
+    if len(nogood) <= (MAX_LENGTH if lbd <= LOW_LBD else SHORT):
+        for atom in nogood:
             push(memory, this.outbox, atom)
-        push(memory, this.outbox, END_OF_NOGOOD)
+        push(memory, this.outbox, Atom(END_OF_NOGOOD, 0))
 
 
 @kernel
-def receive(this: Exchange, memory: Memory, nogoods: Array[Atom]) -> None:
-    for atom in nogoods:
-        push(memory, this.inbox, atom)
+def receive(this: Exchange, memory: Memory, words: Array[int]) -> None:
+    """Take in the words of another search's outbox."""
+    for place in range(0, len(words), 2):
+        push(memory, this.inbox, Atom(words[place], words[place + 1]))
 
 
 @kernel
-def adopt_inbox(this: Exchange, learner: Learner) -> None:
-    """At the root, which is to be propagated afterwards."""
+def adopt_inbox(this: Exchange, store: Store, nogoods: Nogoods) -> None:
+    """No decision may be in force."""
     start = 0
     for end in range(len(this.inbox)):
-        if this.inbox[end] == END_OF_NOGOOD:
-            _adopt(learner, this.inbox[start:end])
+        if this.inbox[end].flagged_slot == END_OF_NOGOOD:
+            _adopt(store, nogoods, this.inbox[start:end])
             start = end + 1
     this.inbox.length = 0
 
 
 @kernel
-def _adopt(learner: Learner, atoms: Array[Atom]) -> None:
-    store, count = learner.store, 0
+def _adopt(store: Store, nogoods: Nogoods, atoms: Array[Atom]) -> None:
+    count = 0
     for atom in atoms:
         if atom_is_refuted(store, atom):
             return
         if not atom_holds(store, atom):
             atoms[count] = atom
             count += 1
-    if count == 0:
-        fail(store, GIVEN)
-    elif count == 1:
-        refute(store, atoms[0], GIVEN)
-    else:
-        add_nogood(store, learner.nogoods, atoms[:count], min(count, SHORT))
+    atoms = atoms[: max(count, 1)]  # if all hold, then asserting one fails
+    cause = add_nogood(store, nogoods, atoms, min(count, SHORT))
+    if len(atoms) == 1:
+        add_assertion(store, nogoods, atoms[0], cause, NO_PREMISE)

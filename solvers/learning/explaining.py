@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_struct
-from metas.solvers.store.citing import cite_holes, cite_lb, cite_scope, cite_ub
+from metas.solvers.store.atoms import LACKS, atom_slot
+from metas.solvers.store.citing import cite_decisions, cite_holes, cite_lb, cite_scope, cite_ub
 from metas.solvers.store.domains import is_punched, lb, ub
-from metas.solvers.store.log import (
-    LACKS,
-    ROOT_ENTRY,
-    Atom,
-    atom_slot,
-    atom_value,
-    entry_of_bound,
-    entry_of_hole,
-    go_back,
-)
+from metas.solvers.store.log import ROOT_ENTRY, entry_of_bound, entry_of_hole, go_back
 from metas.solvers.store.propagator import propagator_of
-from metas.solvers.store.state import BOUND, CONFLICT, HOLE, Inference, LogEntry, Store
+from metas.solvers.store.state import (
+    ALL_DECISIONS,
+    BOUND,
+    CONFLICT,
+    HOLE,
+    Atom,
+    Inference,
+    LogEntry,
+    Store,
+)
 from metas.solvers.views import variable_of
 
 
@@ -28,14 +29,18 @@ def _ask(store: Store, inference: Inference, is_late: bool) -> bool:
     if this.explain and (this.is_timeless or not is_late) and this.explain(store, this, inference):
         return True
     store.log.reason.length = start
-    if not is_late:
+    if is_late:
+        return False
+    if inference.cause == ALL_DECISIONS:
+        cite_decisions(store, store.log.level)
+    else:
         cite_scope(store, this)
-    return not is_late
+    return True
 
 
 @kernel
 def explain_entry(store: Store, entry: LogEntry, question: Inference, is_late: bool) -> bool:
-    """As far as it is `needed`. `question` is scratch."""
+    """Cite what implies as much of the entry as is `needed`. `question` is scratch."""
     slot = entry.slot
     question.kind, question.slot, question.cause = entry.kind, slot, entry.cause
     if entry.kind == HOLE:
@@ -54,7 +59,8 @@ def explain_entry(store: Store, entry: LogEntry, question: Inference, is_late: b
 
 @kernel
 def explain_failure(store: Store, question: Inference) -> None:
-    """Takes the store back to the moment of the failure."""
+    """Cite atoms that cannot all hold. This takes the store back to the moment of the failure,
+    whose cause must not be a decision."""
     failure = store.log.failure
     go_back(store, failure.trail_mark)
     if failure.kind == CONFLICT:
@@ -69,9 +75,9 @@ def explain_failure(store: Store, question: Inference) -> None:
 
 @inline
 def locate(store: Store, atom: Atom) -> tuple[int, int]:
-    """The entry that made an atom true, and the bound that is needed of it."""
-    log, slot, value = store.log, atom_slot(atom), atom_value(atom)
-    if not atom & LACKS:
+    """The entry that made a cited atom true, and the bound that is needed of it."""
+    log, slot, value = store.log, atom_slot(atom), atom.value
+    if not atom.flagged_slot & LACKS:
         return entry_of_bound(log, slot, value), value
     hole = entry_of_hole(store, variable_of(slot), value)
     if hole != ROOT_ENTRY or is_punched(store, variable_of(slot), value):

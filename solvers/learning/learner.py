@@ -1,23 +1,43 @@
-"""Decision levels, and what happens at a conflict: learn, jump back and assert."""
+"""What is learnt from a failure, and how it is asserted after backtracking.
+
+A search need not jump back as far as a nogood allows. The nogood is then asserted late, and again
+after each step back, for as long as its other atoms hold.
+"""
 
 from __future__ import annotations
 
-from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import append, copy_of, new, pop, push
-from metas.solvers.learning.analysis import Analysis, analyse
-from metas.solvers.learning.explaining import explain_failure, locate
-from metas.solvers.learning.nogoods import PERMANENT, Nogoods, add_nogood, new_nogoods, refute
-from metas.solvers.learning.thresholds import Bucket, decay, offer
+from typing import NamedTuple
+
+from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import copy_into, copy_of, copy_struct, new, push, resize
+from metas.solvers.learning.analysis import Analysis, analyse, conflict_level, resolve_back_to
+from metas.solvers.learning.exchange import Exchange, adopt_inbox, publish
+from metas.solvers.learning.explaining import explain_failure
+from metas.solvers.learning.nogoods import (
+    Assertion,
+    Nogoods,
+    add_assertion,
+    add_nogood,
+    new_nogoods,
+)
+from metas.solvers.learning.thresholds import decay
+from metas.solvers.store.atoms import holds_at, opposite_atom
+from metas.solvers.store.citing import cite_decisions
 from metas.solvers.store.domains import is_fixed
-from metas.solvers.store.log import LACKS, Atom, atom_slot, atom_value, go_back, new_log
-from metas.solvers.store.narrowing import remove, set_lb
-from metas.solvers.store.state import GIVEN, Inference, Log, Store, save
+from metas.solvers.store.log import go_back, make_root, new_log
+from metas.solvers.store.narrowing import impose
+from metas.solvers.store.state import DECISION, Atom, Inference, Log, Store
+
+# What a failure comes to: a nogood; a refutation of the floor; or nothing, if the search itself
+# has caused it.
+LEARNT, REFUTES_FLOOR, UNEXPLAINED = range(3)
 
 
-class Level(Struct):
+class Floor(NamedTuple):
+    """An ancestor node that the search will return to, so analysis must not undo it."""
+
+    level: int
     trail_mark: int
-    decision: Atom
-    parked: int  # how many buckets were out of the heap before it
 
 
 class Learner(Struct):
@@ -25,21 +45,23 @@ class Learner(Struct):
     log: Log
     nogoods: Nogoods
     analysis: Analysis
-    levels: Vector[Level]
-    parked: Vector[Ref[Bucket]]  # taken from the heap on the way here
+    exchange: Exchange  # if other searches share nogoods with this one
+    next_assertion: int  # the assertions from here on are still to be made
+    held: Vector[Atom]  # a conflict among atoms that hold at the floor
+    holds_conflict: bool
+    conflict_level: int
     phases: Array[int]  # per slot: its bound when its variable was last fixed
     known: Array[int]  # if any: the bounds of a solution that no nogood may exclude
     has_lost_known: bool
 
     conflicts: int
-    backjumps: int  # over more than one level
-    spanned_levels: int  # summed over the nogoods
-    conflict_levels: int
+    total_lbd: int
+    total_levels: int  # at the conflicts
 
 
 @kernel
 def new_learner(store: Store) -> Learner:
-    """At the root's fixpoint."""
+    """The store must be at the root's fixpoint."""
     this = new(store.memory, Learner)
     this.store, this.nogoods, this.analysis = store, new_nogoods(store), new(store.memory, Analysis)
     this.analysis.thresholds = this.nogoods.thresholds
@@ -51,110 +73,113 @@ def new_learner(store: Store) -> Learner:
     return this
 
 
-@kernel
-def decide(this: Learner, atom: Atom) -> None:
-    """The atom must be undecided."""
-    store, level = this.store, append(this.store.memory, this.levels)
-    level.trail_mark, level.decision, level.parked = save(store), atom, len(this.parked)
-    this.log.level += 1
-    if atom & LACKS:
-        remove(store, atom_slot(atom), atom_value(atom), GIVEN)
-    else:
-        set_lb(store, atom_slot(atom), atom_value(atom), GIVEN)
-
-
-@kernel
-def backjump(this: Learner, level: int) -> None:
-    if level >= len(this.levels):
-        return
-    first = this.levels[level]
-    go_back(this.store, first.trail_mark)
-    while len(this.parked) > first.parked:
-        offer(this.nogoods.thresholds, pop(this.parked))
-    this.levels.length = this.log.level = level
-
-
-@kernel
-def save_phases(this: Learner, level: int) -> None:
-    """Of the variables that were fixed above this level."""
+@inline
+def _save_phases(this: Learner, trail_mark: int) -> None:
     store, entries = this.store, this.log.entries
     for number in range(len(entries) - 1, 0, -1):
         entry = entries[number]
-        if entry.level <= level:
+        if entry.trail_mark < trail_mark:
             break
         if is_fixed(store, entry.slot):
             value = store.bounds[entry.slot]
             this.phases[entry.slot], this.phases[entry.slot ^ 1] = value, -value
 
 
-@inline
-def holds_at(bounds: Array[int], atom: Atom) -> bool:
-    """In a solution."""
-    value = bounds[atom_slot(atom)]
-    return value != atom_value(atom) if atom & LACKS else value >= atom_value(atom)
-
-
 @kernel
-def _use_decisions(this: Learner) -> None:
-    """The nogood that is always right."""
-    analysis = this.analysis
-    analysis.nogood.length = 0
-    for level in range(analysis.level - 1, -1, -1):
-        push(this.store.memory, analysis.nogood, this.levels[level].decision)
-    analysis.backjump_level, analysis.levels = analysis.level - 1, analysis.level
-
-
-@inline
-def _level_of(store: Store, atom: Atom) -> int:
-    return store.log.entries[locate(store, atom)[0]].level
-
-
-@kernel
-def forbid(this: Learner) -> bool:
-    """The bounds in the log's reason, as they stand and for good. False if that ends the search."""
-    store, atoms = this.store, this.log.reason
-    for front in range(min(2, len(atoms))):
-        for place in range(front + 1, len(atoms)):
-            if _level_of(store, atoms[place]) > _level_of(store, atoms[front]):
-                atoms[front], atoms[place] = atoms[place], atoms[front]
-    latest = _level_of(store, atoms[0]) if len(atoms) else 0
-    second = _level_of(store, atoms[1]) if len(atoms) > 1 else 0
-    if latest:
-        backjump(this, min(second, latest - 1))
-        cause = add_nogood(store, this.nogoods, atoms, PERMANENT)
-        if second < latest:
-            refute(store, atoms[0], cause)
-    atoms.length = 0
-    return latest > 0
-
-
-@kernel
-def _learn(this: Learner) -> bool:
-    """From the atoms in the log's reason. False if there is nothing left to search."""
-    store, analysis = this.store, this.analysis
-    if not analyse(store, analysis):
-        return False
-    if analysis.has_wide_gap:
-        _use_decisions(this)
-    this.has_lost_known = len(this.known) > 0
-    for atom in analysis.nogood[: len(analysis.nogood) if this.has_lost_known else 0]:
-        this.has_lost_known &= holds_at(this.known, atom)
-    this.backjumps += analysis.backjump_level < len(this.levels) - 1
-    this.spanned_levels += analysis.levels
-    this.conflict_levels += len(this.levels)
-    backjump(this, analysis.backjump_level)
-    cause = add_nogood(store, this.nogoods, analysis.nogood, analysis.levels)
-    refute(store, analysis.nogood[0], cause)
-    return True
-
-
-@kernel
-def learn_from_failure(this: Learner) -> bool:
-    if not len(this.levels):
-        return False
-    this.conflicts = this.nogoods.clock = this.conflicts + 1
+def backtrack(this: Learner, trail_mark: int) -> None:
+    """Restore the store. `assert_nogoods` then makes the assertions that were undone."""
     if this.analysis.bumps:
-        save_phases(this, len(this.levels) - 1)
+        _save_phases(this, trail_mark)
+    go_back(this.store, trail_mark)
+    assertions, first = this.nogoods.assertions, this.next_assertion
+    while first and assertions[first - 1].trail_mark >= trail_mark:
+        first -= 1
+    this.next_assertion = kept = first
+    for assertion in assertions[first:]:
+        if assertion.premise_mark < trail_mark:
+            copy_struct(Assertion, assertions[kept], assertion)
+            kept += 1
+    assertions.length = kept
+
+
+@kernel
+def assert_nogoods(this: Learner) -> None:
+    store, assertions = this.store, this.nogoods.assertions
+    if this.exchange and not this.log.level and len(this.exchange.inbox):
+        adopt_inbox(this.exchange, store, this.nogoods)
+    for assertion in assertions[this.next_assertion :]:
+        assertion.trail_mark = len(store.trail)
+        impose(store, opposite_atom(assertion.refuted), assertion.cause)
+    this.next_assertion = len(assertions)
+
+
+@kernel
+def keep_for_good(this: Learner) -> None:
+    """Make the current fixpoint the root. No decision is in force, and no node is waiting."""
+    make_root(this.store)
+    this.nogoods.assertions.length = this.next_assertion = 0
+
+
+@inline
+def _check_known(this: Learner) -> None:
+    excludes = len(this.known) > 0
+    for atom in this.analysis.nogood[: len(this.analysis.nogood) if excludes else 0]:
+        excludes &= holds_at(this.known, atom)
+    if excludes:
+        this.has_lost_known = this.store.stop_requested = True
+
+
+@inline
+def _cite_conflict(this: Learner) -> None:
+    store = this.store
+    if this.holds_conflict:
+        for atom in this.held:
+            push(store.memory, this.log.reason, atom)
+    else:
+        if this.analysis.bumps:
+            _save_phases(this, store.checkpoint)
+        explain_failure(store, this.analysis.question)
+
+
+@inline
+def _hold_conflict(this: Learner, floor: Floor) -> None:
+    store, reason = this.store, this.log.reason
+    resolve_back_to(store, this.analysis, this.conflict_level, floor.trail_mark)
+    resize(store.memory, this.held, len(reason))
+    copy_into(this.held[:], reason[:])
+    reason.length, this.holds_conflict = 0, True
+    if not len(this.held):
+        this.analysis.nogood.length = 0
+        _check_known(this)
+
+
+@kernel
+def learn(this: Learner, floor: Floor) -> int:
+    """Analyse the store's failure, or the conflict that is held. This unwinds the store part of
+    the way to the floor, so the caller must `backtrack` next."""
+    store, analysis, levels = this.store, this.analysis, this.log.level
+    if not this.holds_conflict and store.conflict == DECISION:
+        return UNEXPLAINED
+    _cite_conflict(this)
+    level = this.conflict_level = conflict_level(store)
+    if level <= floor.level:
+        _hold_conflict(this, floor)
+        return REFUTES_FLOOR
+    this.holds_conflict = False
+    analyse(store, analysis, level)
+    if analysis.has_wide_gap:
+        cite_decisions(store, level)
+        analyse(store, analysis, level)
+        if analysis.has_wide_gap:
+            return UNEXPLAINED
+    this.conflicts = this.nogoods.clock = this.conflicts + 1
+    this.total_lbd += analysis.lbd
+    this.total_levels += levels
+    if analysis.bumps:
         decay(this.nogoods.thresholds)
-    explain_failure(this.store, this.analysis.question)
-    return _learn(this)
+    _check_known(this)
+    if this.exchange:
+        publish(this.exchange, store.memory, analysis.nogood, analysis.lbd)
+    cause = add_nogood(store, this.nogoods, analysis.nogood, analysis.lbd)
+    add_assertion(store, this.nogoods, analysis.nogood[0], cause, analysis.premise_mark)
+    return LEARNT

@@ -6,6 +6,7 @@ small range a bucket is one value, and so acts as a literal of its own would.
 
 from __future__ import annotations
 
+from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import (
     Memory,
@@ -19,21 +20,21 @@ from metas.solvers.kernel.memory import (
     pop,
     push,
 )
+from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot, opposite_atom
 from metas.solvers.store.domains import lb, ub
-from metas.solvers.store.log import LACKS, Atom, atom_slot, atom_value
-from metas.solvers.store.state import Store
+from metas.solvers.store.state import Atom, Store
 from metas.solvers.views import is_negated, variable_of, view_of
 
 MAX_BUCKETS = 512
-RISING, FALLING, LACKING = 1, 2, 4
+RISING, FALLING, LACKING, FIXED = 1, 2, 4, 8  # the lists of watches in a bucket
 WATCH_REGION_BYTES = 1 << 26
 NOT_IN_HEAP = -1
 DECAY, RESCALE_AT = 0.95, 1e100
 
 
 class NogoodWatch(Struct):
-    atom: Atom
-    blocker: Atom  # while it is refuted, the nogood need not be looked at
+    value: int  # of the watched atom, whose slot is that of the whole list
+    blocker: Atom  # while it holds, the nogood need not be looked at
     nogood: int
 
 
@@ -41,6 +42,7 @@ class Bucket(Struct):
     rising: Vector[NogoodWatch]  # of x >= v, for v in the bucket
     falling: Vector[NogoodWatch]  # of x < v
     lacking: Vector[NogoodWatch]  # of x != v
+    fixed: Vector[NogoodWatch]  # of x = v
     atom: Atom  # the one that last took part in a conflict
     activity: float
     heap_place: int
@@ -49,9 +51,11 @@ class Bucket(Struct):
 class Ladder(Struct):
     buckets: Array[Ref[Bucket]]
     watched: Array[int]  # per bucket: which lists may have watches, so that a scan stays in cache
-    has_lacking: bool
-    origin: int
+    sides: int  # the same, for all its buckets
+    origin: int  # its least value, shifted
     top: int
+    activity: float  # of all its buckets
+    is_real: bool
     shift: int
 
 
@@ -60,6 +64,7 @@ class Thresholds(Struct):
     ladders: Array[Ladder]
     all: Vector[Ref[Bucket]]
     heap: Vector[Ref[Bucket]]
+    parked: Vector[Ref[Bucket]]  # out of the heap while their atoms are decided
     increment: float
     watch_memory: Memory  # reused, or each list would keep the most room that it ever needed
     watch_region: int
@@ -72,6 +77,7 @@ def new_thresholds(store: Store) -> Thresholds:
     thresholds.ladders = new_array(store.memory, Ladder, len(store.domains))
     for variable, ladder in enumerate(thresholds.ladders):
         ladder.origin, ladder.top = lb(store, view_of(variable)), ub(store, view_of(variable))
+        ladder.is_real = store.domains[variable].is_real
     memory = thresholds.watch_memory = new(store.memory, Memory)
     copy_struct(Memory, memory, store.memory)
     thresholds.watch_region = allocate(store.memory, WATCH_REGION_BYTES)
@@ -83,19 +89,26 @@ def new_thresholds(store: Store) -> Thresholds:
 def forget_watches(thresholds: Thresholds) -> None:
     memory, start = thresholds.watch_memory, thresholds.watch_region
     for bucket in thresholds.all:
-        for side in (RISING, FALLING, LACKING):
+        for side in (RISING, FALLING, LACKING, FIXED):
             discard(memory, watches_of(bucket, side))
     memory.next_free, memory.end = start, start + WATCH_REGION_BYTES
 
 
 @inline
 def rung_of(ladder: Ladder, value: int) -> int:
-    return (value - ladder.origin) >> ladder.shift
+    return (value >> ladder.shift) - ladder.origin
 
 
 @inline
 def threshold_of(atom: Atom) -> int:
-    return 1 - atom_value(atom) if is_negated(atom) else atom_value(atom)
+    return 1 - atom.value if is_negated(atom.flagged_slot) else atom.value
+
+
+@inline
+def side_of(atom: Atom) -> int:
+    if atom.flagged_slot & FLAGS:
+        return LACKING if atom.flagged_slot & LACKS else FIXED
+    return FALLING if is_negated(atom.flagged_slot) else RISING
 
 
 @kernel
@@ -103,8 +116,9 @@ def _new_bucket(thresholds: Thresholds, atom: Atom) -> Bucket:
     store, variable = thresholds.store, variable_of(atom_slot(atom))
     ladder = thresholds.ladders[variable]
     if not len(ladder.buckets):
-        while rung_of(ladder, ladder.top) >= MAX_BUCKETS:
+        while wide(ladder.top >> ladder.shift) - ladder.origin >= MAX_BUCKETS:
             ladder.shift += 1
+            ladder.origin >>= 1
         ladder.buckets = new_references(store.memory, Bucket, rung_of(ladder, ladder.top) + 1)
         ladder.watched = new_array(store.memory, int, len(ladder.buckets))
     bucket = ladder.buckets[rung_of(ladder, threshold_of(atom))] = new(store.memory, Bucket)
@@ -126,19 +140,19 @@ def bucket_of(thresholds: Thresholds, atom: Atom) -> Bucket:
 
 @inline
 def watches_of(bucket: Bucket, side: int) -> Vector[NogoodWatch]:
-    return (
-        bucket.rising if side == RISING else bucket.falling if side == FALLING else bucket.lacking
-    )
+    if side & (RISING | FALLING):
+        return bucket.rising if side == RISING else bucket.falling
+    return bucket.lacking if side == LACKING else bucket.fixed
 
 
 @kernel
-def watch_atom(thresholds: Thresholds, atom: Atom, blocker: Atom, nogood: int) -> None:
-    side = LACKING if atom & LACKS else FALLING if is_negated(atom) else RISING
+def watch_atom(thresholds: Thresholds, atom: Atom, other: Atom, nogood: int) -> None:
+    side = side_of(atom)
     watch = append(thresholds.watch_memory, watches_of(bucket_of(thresholds, atom), side))
     ladder = thresholds.ladders[variable_of(atom_slot(atom))]
     ladder.watched[rung_of(ladder, threshold_of(atom))] |= side
-    ladder.has_lacking |= side == LACKING
-    watch.atom, watch.blocker, watch.nogood = atom, blocker, nogood
+    ladder.sides |= side
+    watch.value, watch.blocker, watch.nogood = atom.value, opposite_atom(other), nogood
 
 
 @kernel
@@ -175,6 +189,10 @@ def take_most_active(thresholds: Thresholds) -> Bucket:
 
 @kernel
 def bump(thresholds: Thresholds, atom: Atom) -> None:
+    ladder = thresholds.ladders[variable_of(atom_slot(atom))]
+    if ladder.is_real:
+        return
+    ladder.activity += thresholds.increment
     bucket = bucket_of(thresholds, atom)
     bucket.atom = atom
     bucket.activity += thresholds.increment
@@ -188,3 +206,5 @@ def decay(thresholds: Thresholds) -> None:
         thresholds.increment /= RESCALE_AT
         for bucket in thresholds.all:
             bucket.activity /= RESCALE_AT
+        for ladder in thresholds.ladders:
+            ladder.activity /= RESCALE_AT

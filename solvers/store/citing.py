@@ -7,12 +7,24 @@ low half of the cause carries whatever the propagator noted at the time.
 
 from __future__ import annotations
 
+from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import push
+from metas.solvers.store.atoms import at_least_atom, lacks_atom
 from metas.solvers.store.domains import lb, next_value, run_end, size, stored_value, ub
-from metas.solvers.store.log import MAX_ATOM_VALUE, ROOT_ENTRY, at_least_atom, lacks_atom
-from metas.solvers.store.state import BOUND, CAUSE_SHIFT, Cause, Event, Inference, Propagator, Store
+from metas.solvers.store.log import ROOT_ENTRY
+from metas.solvers.store.state import (
+    BOUND,
+    CAUSE_SHIFT,
+    DECISION,
+    HOLE,
+    Cause,
+    Event,
+    Inference,
+    Propagator,
+    Store,
+)
 from metas.solvers.views import Literal, Var, negated, offset_of, slot_of, variable_of, view_of
 
 MAX_NOTED_SIDE = 1 << 16  # a note can name a pair of indices below this
@@ -49,7 +61,7 @@ def ruled_out(inference: Inference, x: Var) -> tuple[int, int]:
     """The least and the greatest value of `x` that the inference excludes."""
     low, high = inference.value, inference.last
     if inference.kind == BOUND:
-        low, high = -MAX_ATOM_VALUE, inference.value - 1
+        low, high = -INFINITY, inference.value - 1
     if inference.slot != slot_of(x):
         low, high = -high, -low
     return low + offset_of(x), high + offset_of(x)
@@ -68,7 +80,7 @@ def root_lb(store: Store, x: Var) -> int:
 @kernel
 def cite_lb(store: Store, x: Var, value: int) -> None:
     if value > root_lb(store, x):
-        push(store.memory, store.log.reason, at_least_atom(slot_of(x), value - offset_of(x)))
+        push(store.memory, store.log.reason, at_least_atom(x, value))
 
 
 @inline
@@ -184,3 +196,14 @@ def cite_scope(store: Store, this: Propagator) -> None:
         cite_bounds(store, x)
         if this.reads_holes:
             cite_holes(store, x, lb(store, x), ub(store, x))
+
+
+@kernel
+def cite_decisions(store: Store, level: int) -> None:
+    """Those up to this level."""
+    for entry in store.log.entries[1:]:
+        if entry.cause == DECISION and entry.level <= level:
+            if entry.kind == HOLE:
+                cite_absent(store, entry.slot, entry.value)
+            else:
+                cite_lb(store, entry.slot, entry.new)

@@ -1,17 +1,15 @@
-"""The log of changes that learning reads, and the atoms that speak of them.
-
-An atom is a word: a slot, and a value in the high half. It says that the slot is at least that
-value or, with the flag LACKS, that its variable does not take it.
-"""
+"""The log of changes that learning reads. Each change with the cause DECISION opens a level."""
 
 from __future__ import annotations
 
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.memory import append, copy_of, new, new_array, pop
-from metas.solvers.store.domains import contains
+from metas.solvers.kernel.memory import append, copy_of, copy_struct, new, new_array, pop
 from metas.solvers.store.state import (
+    ALL_DECISIONS,
     BOUND,
+    DECISION,
     DISCRETE,
+    GIVEN,
     HOLE,
     Cause,
     HoleLog,
@@ -19,67 +17,20 @@ from metas.solvers.store.state import (
     LogEntry,
     Propagator,
     Store,
+    compact_trail,
     restore,
 )
-from metas.solvers.views import offset_of, shifted, variable_of, view_of
+from metas.solvers.views import variable_of, view_of
 
-Atom = int
-
-LACKS = 1 << 31
-MAX_ATOM_VALUE = (1 << 31) - 2  # a store with larger values does not learn
 ROOT_ENTRY = 0
-
-
-@inline
-def at_least_atom(slot: int, value: int) -> Atom:
-    return shifted(slot, value)
-
-
-@inline
-def lacks_atom(variable: int, value: int) -> Atom:
-    return shifted(view_of(variable) | LACKS, value)
-
-
-@inline
-def atom_slot(atom: Atom) -> int:
-    return atom & (LACKS - 1)
-
-
-@inline
-def atom_value(atom: Atom) -> int:
-    return offset_of(atom)
-
-
-@inline
-def atom_holds(store: Store, atom: Atom) -> bool:
-    if atom & LACKS:
-        return not contains(store, atom_slot(atom), atom_value(atom))
-    return store.bounds[atom_slot(atom)] >= atom_value(atom)
-
-
-@inline
-def atom_is_refuted(store: Store, atom: Atom) -> bool:
-    slot, value = atom_slot(atom), atom_value(atom)
-    if atom & LACKS:
-        return store.bounds[slot] == value and store.bounds[slot ^ 1] == -value
-    return store.bounds[slot ^ 1] > -value
-
-
-@kernel
-def can_log(store: Store) -> bool:
-    for bound in store.bounds:
-        if abs(bound) > MAX_ATOM_VALUE:
-            return False
-    return True
+MAX_TRAILED_PER_CHANGE = 2  # words; a gap takes two
 
 
 @kernel
 def new_log(store: Store, nogoods: Propagator) -> Log:
     memory, log = store.memory, new(store.memory, Log)
-    log.latest, log.root = (
-        new_array(memory, int, len(store.bounds)),
-        copy_of(memory, int, store.bounds[:]),
-    )
+    log.latest = new_array(memory, int, len(store.bounds))
+    log.root = copy_of(memory, int, store.bounds[:])
     log.holes, log.failure = new_array(memory, HoleLog, len(store.domains)), new(memory, LogEntry)
     append(memory, log.entries)
     log.visited, log.nogoods = 1, nogoods
@@ -88,15 +39,17 @@ def new_log(store: Store, nogoods: Propagator) -> Log:
 
 @inline
 def _new_entry(store: Store, kind: int, slot: int, value: int, cause: Cause) -> LogEntry:
-    entry = append(store.memory, store.log.entries)
+    log = store.log
+    log.level += cause == DECISION
+    entry = append(store.memory, log.entries)
     entry.kind, entry.slot, entry.value, entry.cause = kind, slot, value, cause
-    entry.level, entry.trail_mark = store.log.level, len(store.trail)
+    entry.level, entry.trail_mark = 0 if cause == GIVEN else log.level, len(store.trail)
     return entry
 
 
-@kernel
+@inline
 def log_bound(store: Store, slot: int, value: int, cause: Cause) -> LogEntry:
-    """Before the change is made."""
+    """Call this before the change is made."""
     log, entry = store.log, _new_entry(store, BOUND, slot, value, cause)
     entry.old, entry.new, entry.previous = store.bounds[slot], value, log.latest[slot]
     log.latest[slot] = len(log.entries) - 1
@@ -117,38 +70,76 @@ def log_hole(store: Store, variable: int, low: int, high: int, cause: Cause) -> 
 
 
 @inline
-def forget_last_entry(log: Log) -> None:
+def _forget_last_entry(log: Log) -> None:
     entry = pop(log.entries)
     if entry.kind == HOLE:
         log.holes[variable_of(entry.slot)].latest = entry.previous
     else:
         log.latest[entry.slot] = entry.previous
+    if entry.cause == DECISION:
+        log.level = entry.level - 1
+
+
+@inline
+def _forget_since(log: Log, trail_mark: int) -> None:
+    while len(log.entries) > 1 and log.entries[len(log.entries) - 1].trail_mark >= trail_mark:
+        _forget_last_entry(log)
+    log.visited = min(log.visited, len(log.entries))
 
 
 @kernel
 def go_back(store: Store, trail_mark: int) -> None:
-    """`restore`, with the log."""
-    log = store.log
-    while len(log.entries) > 1 and log.entries[len(log.entries) - 1].trail_mark >= trail_mark:
-        forget_last_entry(log)
-    log.visited = min(log.visited, len(log.entries))
+    """`restore` the store, and the log with it."""
+    _forget_since(store.log, trail_mark)
     restore(store, trail_mark)
 
 
 @kernel
 def make_root(store: Store) -> None:
-    """At level 0 and a fixpoint: what holds now holds for good."""
+    """Empty the log and the trail, at a fixpoint that no decision has led to."""
     log = store.log
-    while len(log.entries) > 1:
-        slot = log.entries[len(log.entries) - 1].slot
-        log.root[slot] = store.bounds[slot]
-        forget_last_entry(log)
-    log.visited, store.trail.length = 1, 0
+    for entry in log.entries[1:]:
+        log.root[entry.slot] = store.bounds[entry.slot]
+    _forget_since(log, 0)
+    store.trail.length = store.checkpoint = 0
+
+
+@inline
+def _summarise(store: Store, trail_mark: int) -> None:
+    """Copy what changed since the mark to `log.summary`: each hole, and one entry a bound."""
+    log, first = store.log, len(store.log.entries)
+    while first > 1 and log.entries[first - 1].trail_mark >= trail_mark:
+        first -= 1
+    log.summary.length = 0
+    for entry in log.entries[first:]:
+        if entry.kind == HOLE or entry.previous < first:
+            copy_struct(LogEntry, append(store.memory, log.summary), entry)
+
+
+@kernel
+def compact_log(store: Store) -> None:
+    """Replace the changes since the last decision by their net effect, in the trail too."""
+    log, start = store.log, store.checkpoint
+    for entry in log.entries[1:]:
+        if entry.cause == DECISION:
+            start = max(start, entry.trail_mark + MAX_TRAILED_PER_CHANGE)
+    _summarise(store, start)
+    _forget_since(log, start)
+    first = len(log.entries)
+    for change in log.summary:  # holes first, as those beyond a new bound were made before it
+        if change.kind == HOLE:
+            log_hole(store, variable_of(change.slot), change.value, change.last, ALL_DECISIONS)
+    for change in log.summary:
+        if change.kind != HOLE:
+            log_bound(store, change.slot, store.bounds[change.slot], ALL_DECISIONS).old = change.old
+    for entry in log.entries[first:]:
+        entry.trail_mark = start
+    compact_trail(store, start)
 
 
 @inline
 def entry_of_bound(log: Log, slot: int, value: int) -> int:
-    """The one that first made the slot at least `value`."""
+    """The entry that first made the slot at least `value`."""
     number = log.latest[slot]
     while number != ROOT_ENTRY and log.entries[number].old >= value:
         number = log.entries[number].previous
@@ -157,7 +148,7 @@ def entry_of_bound(log: Log, slot: int, value: int) -> int:
 
 @kernel
 def entry_of_hole(store: Store, variable: int, value: int) -> int:
-    """ROOT_ENTRY also if the value was never removed by itself."""
+    """The entry that took the value from inside the domain, or else ROOT_ENTRY."""
     log, domain = store.log, store.domains[variable]
     holes = log.holes[variable]
     if domain.kind != DISCRETE:

@@ -11,6 +11,7 @@ from metas.solvers.kernel.intrinsics import END, bit, lowest_bit, without_lowest
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import append
 from metas.solvers.kernel.sorting import count_below
+from metas.solvers.store.atoms import EQUALS, LACKS, atom_slot
 from metas.solvers.store.domains import (
     WORD_BITS,
     contains,
@@ -31,11 +32,13 @@ from metas.solvers.store.log import log_bound, log_hole
 from metas.solvers.store.state import (
     BOUND,
     CONFLICT,
+    DECISION,
     DISCRETE,
     FAILED,
     GAPPED,
     REMOVAL,
     SPARSE,
+    Atom,
     Cause,
     Store,
     read,
@@ -114,12 +117,14 @@ def _raise_bound(store: Store, slot: int, asked: int, kind: int, cause: Cause) -
     value = first_member(store, slot, asked) if asked <= upper else asked
     if value > min(upper, MAX_VALUE):
         if upper > MAX_VALUE and not store.failed:
-            store.gave_up = True
+            store.gave_up, cause = True, DECISION  # it is no proof, so nothing is learnt from it
         _fail_to_infer(store, kind, slot, asked, cause)
         return False
     if store.log:
         entry = log_bound(store, slot, asked, cause)
         entry.kind, entry.new = kind, value
+        if kind != BOUND or value != asked:  # even if its cause holds for good, this may not
+            entry.level = store.log.level
     remember(store, slot, old)
     store.bounds[slot] = value
     _announce(store, lb_trigger(slot), old, value, cause)
@@ -215,6 +220,25 @@ def remove_range(store: Store, x: Var, low: int, high: int, cause: Cause) -> boo
             _remove_member(store, x, value, cause)
         value = next_value(store, x, value)
     return True
+
+
+@kernel
+def impose(store: Store, atom: Atom, cause: Cause) -> None:
+    slot, value = atom_slot(atom), atom.value
+    if atom.flagged_slot & LACKS:
+        remove(store, slot, value, cause)
+    elif not atom.flagged_slot & EQUALS:
+        set_lb(store, slot, value, cause)
+    else:
+        set_equal(store, slot, value, cause)
+
+
+@inline
+def set_equal(store: Store, x: Var, value: int, cause: Cause) -> None:
+    """`fix`, for a cause that may be DECISION: the two bounds then share one level."""
+    if set_lb(store, x, value, cause) and cause == DECISION and store.log:
+        store.log.level -= lb(store, x) == value and ub(store, x) > value
+    set_ub(store, x, value, cause)
 
 
 @kernel

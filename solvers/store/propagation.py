@@ -5,13 +5,14 @@ from __future__ import annotations
 from metas.solvers.kernel.intrinsics import fence, lowest_bit, without_lowest_bit
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_into
+from metas.solvers.store.log import compact_log
 from metas.solvers.store.narrowing import fail
 from metas.solvers.store.propagator import propagator_of, wake
 from metas.solvers.store.state import (
     AT_FIXPOINT,
+    DECISION,
     ENTAILED,
     FAILED,
-    GIVEN,
     Event,
     Propagator,
     Store,
@@ -21,7 +22,6 @@ from metas.solvers.store.state import (
 
 STEPS_BETWEEN_CHORES = 1 << 10
 CRAWL = 1 << 10  # chores in one propagation; help is sought then, and each time they double
-MAX_LOG_ENTRIES = 1 << 22  # a log cannot be compacted, so learning must then give way
 TRAIL_SLACK = 1 << 20  # changes since the checkpoint that are not worth compacting
 
 
@@ -105,16 +105,18 @@ def _do_chores(store: Store, delivered: int, chores_in_this_run: int) -> None:
     store.steps_to_chores = STEPS_BETWEEN_CHORES
     copy_into(store.events[:], store.events[delivered:])
     store.events.length -= delivered
-    if not store.log and len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block):
-        compact_trail(store)
+    if len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block):
+        if store.log:
+            compact_log(store)
+        else:
+            compact_trail(store, store.checkpoint)
     store.chores += 1
     is_crawling = chores_in_this_run >= CRAWL and not without_lowest_bit(chores_in_this_run)
-    is_crawling &= not store.log  # such help comes without explanations
     if store.ask_for_help and (is_crawling or store.chores == store.chores_to_help):
         store.ask_for_help(is_crawling)
     fence()
-    if store.stop_requested or (store.log and len(store.log.entries) > MAX_LOG_ENTRIES):
-        fail(store, GIVEN)
+    if store.stop_requested:
+        fail(store, DECISION)
 
 
 @inline

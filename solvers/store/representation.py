@@ -57,6 +57,7 @@ def require_bits(store: Store, x: Var) -> None:
         end = run_end(store, stored, start)
     domain = domain_of(store, x)
     domain.kind, domain.origin, domain.first_cell = DISCRETE, origin, first_cell
+    domain.cell_count = len(store.cells) - first_cell
 
 
 @kernel
@@ -119,3 +120,4 @@ def _make_sparse(store: Store, x: Var, ranges: Array[Range]) -> None:
     for i in range(count):
         domain.values[count - 1 - i if is_negated(x) else i] = stored_value(x, members[i])
     domain.kind, domain.first_cell = SPARSE, new_cells(store, words_for(count), ALL_BITS)
+    domain.cell_count = words_for(count)

@@ -8,7 +8,7 @@ of very wide domains lie apart, on a stack whose height is a cell.)
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from metas.solvers.kernel.intrinsics import address_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
@@ -28,7 +28,11 @@ Cell = int  # a place among the cells
 Cause = int  # of a change: a propagator's number in the high half, its own note in the low half
 
 CAUSE_SHIFT = 32
-GIVEN = 0  # the cause of a decision, or of what holds at the root
+
+# The causes of changes that no propagator has made.
+GIVEN = 0  # it holds for good, as does what the model says, and the bound on the objective
+DECISION = 1  # the search has imposed it, so a nogood that relies on it must name it
+ALL_DECISIONS = 2  # it follows from the decisions before it, in steps that have been forgotten
 
 # Representations of a domain, after Minion. Each is exact: the choice only affects speed.
 BOOLEAN = 0  # at most two neighbouring values
@@ -42,6 +46,13 @@ PRIORITY_COUNT = len(PRIORITIES)
 
 # What a run of a propagator can answer. PRUNED claims nothing: its own changes wake it again.
 FAILED, PRUNED, AT_FIXPOINT, ENTAILED = range(4)
+
+
+class Atom(NamedTuple):
+    """A condition on one variable: that a slot is at least a value, unless it has a flag."""
+
+    flagged_slot: int
+    value: int
 
 
 class Propagator(Struct):
@@ -77,7 +88,7 @@ class LogEntry(Inference):
     old: int  # of a bound: before, and after it has passed any holes
     new: int
     previous: int  # the entry before it on this slot, or on this variable's holes; 0 for none
-    level: int
+    level: int  # the decisions that it may rely on; none if it holds for good
     trail_mark: int  # restoring this undoes it
     needed: int  # during analysis: how much of the bound the conflict relies on
     is_seen: bool
@@ -95,12 +106,13 @@ class Log(Struct):
     entries: Vector[LogEntry]
     latest: Array[int]  # per slot
     holes: Array[HoleLog]  # per variable
-    root: Array[int]  # the bounds when learning began
-    level: int
-    visited: int
+    root: Array[int]  # the bounds before the first entry
+    level: int  # the number of decisions in force
+    visited: int  # the entries before this one have been shown to the nogoods
     nogoods: Propagator  # runs on each new entry before anything else
     failure: LogEntry  # the first inference that could not be made
-    reason: Vector[int]  # the atoms that explanations cite
+    reason: Vector[Atom]  # what explanations cite
+    summary: Vector[LogEntry]  # scratch
 
 
 class Event(Struct):
@@ -144,12 +156,14 @@ class Domain(Struct):
     kind: int
     origin: int
     first_cell: Cell  # of the bits; for an interval, the cell that names its newest gap
+    cell_count: int
     values: Array[int]
     value_literals: Propagator  # the one propagator that ties literals to this variable's values
     mark: int  # scratch while posting; zero between uses
     degree: int
     impact: float  # a moving average of how many changes deciding it has led to
     failures: int  # of the propagators on it, while `Store.counts_failures`
+    is_real: bool  # its values are the ordinals of doubles
 
 
 class Gap(Struct):
@@ -227,7 +241,7 @@ def new_variable(store: Store, low: int, high: int) -> Var:
     domain = append(store.memory, store.domains)
     if high - 1 > low:
         domain.kind = BOUNDS
-        domain.first_cell = new_cell(store, 0)
+        domain.first_cell, domain.cell_count = new_cell(store, 0), 1
     return view_of(len(store.domains) - 1)
 
 
@@ -311,11 +325,11 @@ def trail_scratch(store: Store) -> Array[int]:
 
 
 @kernel
-def compact_trail(store: Store) -> None:
-    """Keep only the oldest change of each word since the checkpoint, so that a bound that
-    crawls through a wide domain does not fill the memory."""
-    seen, recent = trail_scratch(store), store.trail[store.checkpoint :]
-    store.trail.length = store.checkpoint
+def compact_trail(store: Store, start: int) -> None:
+    """Keep only the oldest change of each word since `start`, so that a bound that creeps through
+    a wide domain does not fill the memory."""
+    seen, recent = trail_scratch(store), store.trail[start:]
+    store.trail.length = start
     for change in recent:
         if not seen[change.place]:
             seen[change.place] = 1

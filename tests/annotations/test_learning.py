@@ -5,9 +5,9 @@ import re
 
 import pytest
 
-from metas.annotations import learning
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
+from metas.fzn_backend.solving import instance
 from metas.fzn_backend.solving.search import Solving
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.learning.learner import new_learner
@@ -21,17 +21,16 @@ WAYS = [{"learning": "on"}, {"learning": "on", "is_free": True}, {"learning": "a
 def test_small_models_keep_their_solutions(mode):
     rng = random.Random(mode)
     for _ in range(EFFORT * (700 if mode == "compiled" else 60)):
-        instance = draw_model(rng, most=3)
-        text = through_views(rng, instance)
+        drawn = draw_model(rng, most=3)
+        text = through_views(rng, drawn)
         try:
             found = solve(text, learning="on", is_free=rng.random() < 0.5)
         except ModelError as error:
             assert "too large" in str(error)
             continue
-        assert (sorted(found.solutions), found.is_complete) == (
-            sorted(instance.solutions()),
-            True,
-        ), text
+        assert (sorted(found.solutions), found.is_complete) == (sorted(drawn.solutions()), True), (
+            text
+        )
 
 
 def test_larger_models_keep_their_optima_and_costs(mode, monkeypatch):
@@ -41,16 +40,16 @@ def test_larger_models_keep_their_optima_and_costs(mode, monkeypatch):
         return learner
 
     rng, conflicts = random.Random(mode), 0
-    monkeypatch.setattr(learning, "new_learner", cramped_learner)
+    monkeypatch.setattr(instance, "new_learner", cramped_learner)
     for _ in range(EFFORT * (300 if mode == "compiled" else 4)):
-        monkeypatch.setattr(learning, "FIRST_TRIAL", rng.randint(1, 4))  # so that `auto` gives way
+        monkeypatch.setattr(instance, "FIRST_REVIEW", rng.randint(1, 4))  # `auto` may stop learning
         model = draw_larger_model(rng)
         costs = sorted(solve(model.split("solve")[0] + "solve satisfy;", learning="off").solutions)
         for way in WAYS:
             best = solve(f"{model} minimize cost;", **way)
             assert (best.solutions[-1:], best.is_complete) == (costs[:1], True), (model, way)
             conflicts += best.failures
-        each = solve(f"{model} satisfy;", learning="on")
+        each = solve(model.split("solve")[0] + "solve satisfy;", learning="on")
         assert (sorted(each.solutions), each.is_complete) == (costs, True), model
     assert conflicts > 20
 
@@ -172,6 +171,6 @@ def test_the_first_nogood_that_excludes_the_known_solution_stops_the_run():
     host = Host(print, print, flatzinc.source.word_at)
     solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(SearchOptions(False, False, 0, learning="on"), [])
-    solving.driver.known_solution = [0] * len(solving.store.bounds)
+    solving.driver.watch_over([0] * len(solving.store.bounds))
     with pytest.raises(MetasError, match=r"nogood 1 excludes the known solution: variable \d <= 0"):
         next(solving.solutions())

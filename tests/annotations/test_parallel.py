@@ -4,7 +4,6 @@ import random
 
 import pytest
 
-from metas.annotations import learning
 from metas.annotations.language.compiler import Host
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.flags import parse_flags
@@ -14,6 +13,7 @@ from metas.fzn_backend.parallel.subproblems import LostTask
 from metas.fzn_backend.parallel.worker import Worker
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
+from metas.fzn_backend.solving import instance
 from support.larger_models import draw_larger_model
 from support.running import EFFORT, solve, solve_mixed
 
@@ -89,7 +89,9 @@ def test_enumeration_loses_and_repeats_nothing(mode):
         expected = solve(declared + "solve satisfy;", learning="off").solutions
         if len(expected) > 400 or (search and len(solve(text, limit=3000).solutions) == 3000):
             continue
-        solving, coordinator, found = together(text, ["-a"], rng)
+        solving, coordinator, found = together(
+            text, ["-a", "--learning", rng.choice(["on", "off"])], rng
+        )
         assert sorted(set(found) if solving.may_repeat else found) == sorted(expected), text
         assert coordinator.is_complete
         pieces += coordinator.counts["subproblems"] - 1
@@ -102,7 +104,7 @@ def test_enumeration_loses_and_repeats_nothing(mode):
 def test_optima_are_found_and_proved(flags, mode, monkeypatch):
     rng, divisions = random.Random(flags + mode), set()
     for _ in range(EFFORT * (80 if mode == "compiled" else 1)):
-        monkeypatch.setattr(learning, "FIRST_TRIAL", rng.randint(1, 4))  # so that `auto` gives way
+        monkeypatch.setattr(instance, "FIRST_REVIEW", rng.randint(1, 4))  # `auto` may stop learning
         text = f"{draw_larger_model(rng)} {rng.choice(['minimize', 'maximize'])} cost;"
         best = solve(text, learning="off").solutions[-1:]
         solving, coordinator, found = together(text, flags.split(), rng)
@@ -110,8 +112,8 @@ def test_optima_are_found_and_proved(flags, mode, monkeypatch):
         assert found == sorted(set(found), reverse="minimize" in text)
         divisions.add(solving.division)
     assert mode == "checked" or divisions == {
-        Division.RACE,
-        Division.RACE if "-f" in flags else Division.SPLIT,
+        Division.PORTFOLIO,
+        Division.PORTFOLIO if "-f" in flags else Division.SPLIT,
     }
 
 

@@ -2,7 +2,8 @@ import itertools
 
 import pytest
 
-from metas.annotations.choices.values import COSTS, SPLITS
+from metas.annotations.choices.values import SPLITS
+from metas.annotations.choices.variables import COSTS
 from metas.annotations.combinators.set_search import ELEMENT_CHOICES, SET_CHOICES
 from support.running import minizinc, solve
 
@@ -100,11 +101,11 @@ def test_restarts_end_with_a_proof(annotation, learning):
     assert printed.statistics["restarts"] > 0
 
 
-def test_constant_restarts_count_nodes_and_prove_nothing():
+def test_constant_restarts_count_failures_and_prove_nothing():
     model = PIGEONS.format("restart_constant(20)")
     printed = minizinc(model, "-s", "-t", "1500", "--learning", "off")
     assert printed.status is None
-    assert 20 <= printed.statistics["nodes"] / printed.statistics["restarts"] < 30
+    assert 20 <= printed.statistics["failures"] / printed.statistics["restarts"] < 21
 
 
 def test_warm_starts_come_first_and_lose_nothing():

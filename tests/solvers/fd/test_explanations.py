@@ -8,12 +8,13 @@ from metas.solvers.errors import ModelError
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.kernel.memory import to_list
 from metas.solvers.learning.explaining import explain_entry, explain_failure
-from metas.solvers.learning.learner import backjump, decide, new_learner
+from metas.solvers.learning.learner import new_learner
+from metas.solvers.store.atoms import LACKS, at_least_atom, atom_holds, lacks_atom
 from metas.solvers.store.domains import is_fixed, values
-from metas.solvers.store.log import LACKS, at_least_atom, atom_holds, can_log, go_back, lacks_atom
-from metas.solvers.store.narrowing import fix
+from metas.solvers.store.log import go_back
+from metas.solvers.store.narrowing import fix, impose
 from metas.solvers.store.propagation import propagate
-from metas.solvers.store.state import GIVEN, HOLE, restore, save
+from metas.solvers.store.state import DECISION, GIVEN, HOLE, restore, save
 from metas.solvers.views import negated, variable_of, view_of
 from support.harness import STRENGTHS, Subject, each_builtin, rounds, through_views
 from support.instances import draw_instance
@@ -40,14 +41,15 @@ def all_solutions(store):
 
 
 def holds(solution, atom):
-    slot, value = atom % LACKS, atom >> 32
-    return solution[slot] != value if atom & LACKS else solution[slot] >= value
+    slot, value = atom.flagged_slot % LACKS, atom.value
+    return solution[slot] != value if atom.flagged_slot & LACKS else solution[slot] >= value
 
 
 class Inquiry:
     def __init__(self, subject, rng):
         self.store, self.text, self.rng = subject.store, subject.text, rng
         self.solutions = all_solutions(self.store)
+        self.store.trail.length = 0
         self.learner = new_learner(self.store)
         self.log = self.store.log = self.learner.log
         self.question = self.learner.analysis.question
@@ -60,17 +62,16 @@ class Inquiry:
             x = rng.choice([x, negated(x)])
             value = rng.choice([*values(store, x)][1:])
             is_hole = x == view_of(variable_of(x)) and rng.random() < 0.6
-            decide(
-                self.learner,
-                lacks_atom(variable_of(x), value) if is_hole else at_least_atom(x, value),
-            )
+            atom = lacks_atom(variable_of(x), value) if is_hole else at_least_atom(x, value)
+            impose(store, atom, DECISION)
             if not propagate(store):
-                explain_failure(store, self.question)
-                assert not self._cited_solutions(), self.text
+                if store.conflict != DECISION:  # else a value has outgrown 64 bits
+                    explain_failure(store, self.question)
+                    assert not self._cited_solutions(), self.text
                 break
         while len(self.log.entries) > 1:
             self._check(self.log.entries[len(self.log.entries) - 1])
-        backjump(self.learner, 0)
+        go_back(store, 0)
 
     def _check(self, entry):
         if entry.kind == HOLE:
@@ -79,9 +80,9 @@ class Inquiry:
         else:  # analysis may need less than was inferred
             entry.needed = self.rng.choice([entry.new, self.rng.randint(entry.old + 1, entry.new)])
             claims = [at_least_atom(entry.slot, entry.needed)]
-        is_late = entry.cause != GIVEN and explain_entry(self.store, entry, self.question, True)
+        is_late = entry.cause != DECISION and explain_entry(self.store, entry, self.question, True)
         go_back(self.store, entry.trail_mark)
-        if entry.cause == GIVEN:
+        if entry.cause == DECISION:
             return
         cited = self._cited_solutions()
         cited *= is_late
@@ -90,7 +91,7 @@ class Inquiry:
             assert all(holds(solution, claim) for claim in claims), f"{solution} of\n{self.text}"
 
     def _cited_solutions(self):
-        reason, self.log.reason.length = to_list(self.log.reason), 0
+        reason, self.log.reason.length = [*self.log.reason], 0
         assert all(atom_holds(self.store, atom) for atom in reason), self.text
         return [row for row in self.solutions if all(holds(row, atom) for atom in reason)]
 
@@ -106,7 +107,7 @@ def test_explanations_hold_and_imply_their_inferences(builtin, mode):
         except ModelError as error:
             assert "too large" in str(error)
             continue
-        if propagate(subject.store) and can_log(subject.store):
+        if propagate(subject.store):
             inquiry = Inquiry(subject, rng)
             for _ in range(DIVES):
                 inquiry.dive()

@@ -7,7 +7,7 @@ from typing import Any
 
 from metas.annotations.engine.protocol import Combinator
 from metas.annotations.language.compiler import Compiler, builds
-from metas.annotations.language.terms import Term, term
+from metas.annotations.language.terms import Argument, Term, term
 from metas.solvers.fd.call import Call
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push
@@ -15,8 +15,6 @@ from metas.solvers.model import DEFINED, INTRODUCED
 from metas.solvers.store.domains import is_fixed
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, variable_of, view_of
-
-DEFAULT_GROUPS = 2  # the default search labels the model's own variables, then the rest
 
 
 class Labelling(Struct):
@@ -78,6 +76,7 @@ def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) ->
         _deal_rest(labelling),
     ]
     groups: list[Any] = [labelling.dealt[start:end] for start, end in itertools.pairwise(ends)]
+    compiler.decisions = labelling.dealt[: ends[2]]
     first, *rest = (
         term("int_search", xs, term("metas_conflicts"), term("metas_guided")) for xs in groups
     )
@@ -88,3 +87,9 @@ def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) ->
 @builds("metas_complete")
 def _build_completion(compiler: Compiler) -> Combinator:
     return compiler.compile(term("metas_dfs", compiler.completion))
+
+
+@builds("metas_free")
+def _build_free_search(compiler: Compiler, given: Argument, search: Argument) -> Combinator:
+    """It only marks its term, which alone in a solve item is then planned as `-f` is."""
+    return compiler.compile(search)

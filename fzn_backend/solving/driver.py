@@ -1,5 +1,4 @@
-"""Runs the engines of a compiled search: the one that learns for as long as it will, then the
-plain one."""
+"""Runs the engine on a compiled search, and raises what went wrong inside it."""
 
 from __future__ import annotations
 
@@ -8,20 +7,19 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from metas.annotations.assumptions import assume_path
 from metas.annotations.engine.instructions import Program
 from metas.annotations.engine.loop import SOLUTION, begin, collect_solutions, next_solution
 from metas.annotations.engine.protocol import PathStep, Search
 from metas.annotations.language.compiler import Compiler, ProgramNotes, refusal
 from metas.annotations.language.search_values import record_of
-from metas.annotations.learning import Learning
-from metas.annotations.learning_engine import GAVE_WAY, LearningSearch, return_to_root
-from metas.solvers.errors import ModelError
+from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.kernel.intrinsics import address_of, array_at, size_of
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import copy_into, resize
-from metas.solvers.store.state import restore
-from metas.solvers.views import Var
+from metas.solvers.learning.learner import Learner
+from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot
+from metas.solvers.store.state import Atom
+from metas.solvers.views import Var, is_negated, offset_of, slot_of, variable_of
 
 CLOCK_TICK = 0.001  # seconds
 
@@ -34,60 +32,40 @@ def _write_path(search: Search, words: Array[int]) -> None:
 
 
 class Driver:
-    def __init__(self, compiler: Compiler, learning: Learning | None) -> None:
+    def __init__(self, compiler: Compiler) -> None:
         self._compiler, self._search, self._store = compiler, compiler.search, compiler.store
-        self._learning = learning
-        self._is_at_root = True  # as far as the plain engine is concerned
-        self.known_solution: Sequence[int] = ()  # its bounds, which no nogood may exclude
-
-    @property
-    def learning_engine(self) -> LearningSearch | None:
-        """The engine that learns, while it does. It begins when first asked for."""
-        learning = self._learning
-        if learning and not learning.engine.learner and not learning.begin(self.known_solution):
-            self._learning = None
-        return self._learning.engine if self._learning else None
-
-    def forgo_learning(self) -> None:
-        """Before the search."""
-        self._learning = None
+        self._has_begun = False
 
     def next_solution(self) -> int:
-        if self.learning_engine and self._learning:
-            if (outcome := self._learning.next_solution()) != GAVE_WAY:
-                return outcome
-            self._learning = None
-        return self._plainly(next_solution)
+        return self._run(next_solution)
 
     def collect_solutions(self, views: Array[Var], values: Array[int]) -> int:
-        return self._plainly(collect_solutions, views, values)
+        return self._run(collect_solutions, views, values)
 
-    def _plainly(self, engine: Callable[..., int], *arguments: object) -> int:
-        if self._is_at_root:
-            self._is_at_root = False
-            begin(self._search)
-        outcome = engine(self._search, *arguments)
-        if outcome != SOLUTION and self._compiler.error:
+    def _run(self, loop: Callable[..., int], *arguments: object) -> int:
+        search = self._search
+        if not self._has_begun:
+            self._has_begun = True
+            begin(search)
+        outcome = loop(search, *arguments)
+        if outcome == SOLUTION:
+            self._review_known_solution()
+        elif self._compiler.error:
             raise self._compiler.error
-        if outcome != SOLUTION and self._search.culprit:
-            raise self._no_value(self._compiler.programs[Program(self._search.culprit.address)])
+        elif search.culprit:
+            raise self._no_value(self._compiler.programs[Program(search.culprit.address)])
+        elif search.learner and search.learner.has_lost_known:
+            raise self._lost_known_solution(search.learner)
         return outcome
 
     def follow(self, path: Array[int]) -> None:
         """Leave what was being searched, for the guiding path with these words."""
-        if engine := self.learning_engine:
-            return_to_root(engine)
-            _write_path(self._search, path)
-            assume_path(engine.assumptions)
-            return
-        if not self._is_at_root:
-            self._is_at_root = True
-            restore(self._store, 0)
+        self._has_begun = False
         _write_path(self._search, path)
 
     @contextmanager
     def clock(self) -> Iterator[None]:
-        """Keeps the search's, if a condition reads it."""
+        """Keep the search's clock running, if a condition reads it."""
         ended, start = threading.Event(), time.monotonic()
 
         def keep() -> None:
@@ -100,6 +78,29 @@ class Driver:
             yield
         finally:
             ended.set()
+
+    def watch_over(self, known_solution: Sequence[int]) -> None:
+        """Stop at the first nogood that excludes the solution with these bounds."""
+        if self._search.learner:
+            self._search.learner.known = self._compiler.heap.ints(known_solution)
+
+    def _review_known_solution(self) -> None:
+        """Once a solution is as good, the known one may rightly be excluded."""
+        search, learner = self._search, self._search.learner
+        if learner and learner.known:
+            value = learner.known[slot_of(search.objective)] + offset_of(search.objective)
+            if value > search.objective_limit:
+                learner.known = learner.known[:0]
+
+    def _lost_known_solution(self, learner: Learner) -> MetasError:
+        def show(atom: Atom) -> str:
+            name, value = f"variable {variable_of(atom_slot(atom))}", atom.value
+            if atom.flagged_slot & FLAGS:
+                return f"{name} {'!=' if atom.flagged_slot & LACKS else '='} {value}"
+            return f"{name} <= {-value}" if is_negated(atom.flagged_slot) else f"{name} >= {value}"
+
+        nogood = " and ".join(map(show, learner.analysis.nogood)) or "the root has failed"
+        return MetasError(f"nogood {learner.conflicts} excludes the known solution: {nogood}")
 
     def _no_value(self, notes: ProgramNotes) -> ModelError:
         for reader, x in notes.variables.items():

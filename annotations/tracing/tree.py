@@ -36,10 +36,10 @@ class TreeNode(NamedTuple):
 
 class TreeListener(Protocol):
     def begin(self, compiler: Compiler) -> None:
-        """Before the store is sealed."""
+        """Called before the store is sealed."""
 
     def hear(self, node: TreeNode, fate: Fate, nogood: Sequence[Condition] = ()) -> None:
-        """Of each node once, and of a parent before its children."""
+        """Called once for each node, and for a parent before its children."""
 
 
 class GrowingTree:
@@ -55,6 +55,6 @@ class GrowingTree:
         return number
 
     def tell(self, number: int | None, fate: Fate, nogood: Sequence[Condition] = ()) -> None:
-        """Unless it has been told."""
+        """Tell the listener of a node, unless that has been done."""
         if number in self.untold:
             self._listener.hear(self.untold.pop(number), fate, nogood)

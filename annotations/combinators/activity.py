@@ -1,0 +1,68 @@
+"""`activity_search`: branch on the atom that has been most active in conflicts (VSIDS).
+
+The atom is decided as the best solution has it, or else as it last was. Where no active atom is
+undecided, the node goes to the sub-search.
+"""
+
+from __future__ import annotations
+
+from metas.annotations.engine.protocol import (
+    ABOVE,
+    AT_MOST,
+    DIFFERENT,
+    EQUAL,
+    Combinator,
+    Search,
+    branch,
+    send_enter,
+)
+from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.terms import Argument, term
+from metas.solvers.kernel.language import kernel
+from metas.solvers.kernel.memory import null, pop, push
+from metas.solvers.learning.thresholds import Bucket, offer, take_most_active, threshold_of
+from metas.solvers.store.atoms import LACKS, atom_holds, atom_is_refuted, atom_slot
+from metas.solvers.store.state import read, update
+from metas.solvers.views import variable_of, view_of
+
+
+@kernel
+def _most_active_atom(search: Search) -> Bucket:
+    """Null if all are decided. Those leave the heap until the search has backtracked over them."""
+    store, thresholds = search.store, search.learner.nogoods.thresholds
+    while len(thresholds.parked) > read(store, search.parked):
+        offer(thresholds, pop(thresholds.parked))
+    found = null(Bucket)
+    while len(thresholds.heap) and not found:
+        atom = thresholds.heap[0].atom
+        if atom_holds(store, atom) or atom_is_refuted(store, atom):
+            push(store.memory, thresholds.parked, take_most_active(thresholds))
+        else:
+            found = thresholds.heap[0]
+    update(store, search.parked, len(thresholds.parked))
+    return found
+
+
+@kernel
+def _enter(search: Search, this: Combinator) -> None:
+    bucket = (
+        _most_active_atom(search) if search.store.log and not search.store.failed else null(Bucket)
+    )
+    if not bucket:
+        send_enter(search, this.child)
+        return
+    x, value = view_of(variable_of(atom_slot(bucket.atom))), threshold_of(bucket.atom)
+    guide = search.incumbent if search.solutions else search.learner.phases
+    if bucket.atom.flagged_slot & LACKS:
+        branch(search, x, EQUAL if guide[x] == value else DIFFERENT, value)
+    else:
+        branch(search, x, ABOVE if guide[x] >= value else AT_MOST, value - 1)
+
+
+@builds("metas_activity_search")
+def _build(compiler: Compiler, search: Argument) -> Combinator:
+    if not compiler.learns:  # the default search weighs failures too
+        return compiler.compile(term("metas_and", [term("metas_complete"), search]))
+    this = compiler.new(Combinator, [search])
+    this.enter = _enter
+    return this

@@ -1,0 +1,70 @@
+"""Terms that metas builds for itself: the twins of some macros of `metas.mzn`, for a solver that
+is handed FlatZinc and so cannot call them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from metas.annotations.language.formulas import negation
+from metas.annotations.language.terms import Argument, IntVar, Term, term
+
+RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
+PRUNE, LABEL_REST = term("metas_prune"), term("metas_complete")
+FAILURES = term("statistic", "failures")  # type: ignore[arg-type]
+SOLUTIONS = term("statistic", "solutions")  # type: ignore[arg-type]
+
+NEIGHBOURHOOD_FAILURES = 50
+NEIGHBOURHOOD_PATIENCE = 4  # easy solutions from neighbourhoods, before these probe the objective
+
+
+class FreeSearchTuning(NamedTuple):
+    """The arguments of `free_search` in `metas.mzn`, with its defaults."""
+
+    restart_unit: int = 100  # failures, times the Luby sequence
+    annotation_period: int = 3  # one run in so many follows the annotation
+    neighbourhood_weight: float = 1.0
+
+
+def sequence(*searches: Argument) -> Term:
+    return term("metas_and", [*searches])
+
+
+def limit_failures(cutoff: Argument, search: Argument) -> Term:
+    return term(
+        "metas_ifthenelse",
+        negation(term("real_at_most", cutoff, term("to_real", FAILURES))),
+        search,
+        PRUNE,
+    )
+
+
+def next_run() -> Term:
+    return term("metas_assign", RUN, term("add", [1, 1], [RUN, 1]))
+
+
+def restarting(first_run: int, search: Argument) -> Term:
+    return term("metas_with", RUN, first_run, term("metas_restart", 1, search))
+
+
+def luby_cutoff(unit: float, place: Argument) -> Term:
+    return term("real_add", [unit], [term("to_real", term("luby", place))])
+
+
+def every(period: int, then: Argument, other: Argument) -> Term:
+    """`then` in each run whose number is a multiple of the period, and `other` in the rest."""
+    return term("metas_ifthenelse", term("at_most", term("remainder", RUN, period), 0), then, other)
+
+
+def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
+    unit, period, weight = tuning
+    annotated = sequence(search, LABEL_REST)
+    active = term("metas_activity_search", annotated)
+    cutoff = luby_cutoff(unit, term("add", [1, 1], [1, term("divide", RUN, period)]))
+    whole = term("metas_probe_objective", 0, every(period, annotated, active))
+    probed = term("metas_probe_objective", NEIGHBOURHOOD_PATIENCE, active)
+    turns: list[Argument] = [
+        sequence(next_run(), limit_failures(cutoff, whole)),
+        limit_failures(NEIGHBOURHOOD_FAILURES, term("metas_adaptive_neighbourhood", [], probed)),
+    ]
+    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight]))
+    return sequence(term("metas_probe_literals"), runs)

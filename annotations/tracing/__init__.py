@@ -1,0 +1,1 @@
+"""Shows the search tree to a listener, such as the profiler."""
