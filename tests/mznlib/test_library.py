@@ -1,19 +1,14 @@
 """Each override in the library against MiniZinc's own decomposition, on both versions."""
 
-import json
 import re
-from pathlib import Path
 
 import pytest
 
 import metas
-from metas import mznlib
 from metas.solvers.fd.registry import BUILTINS
 from support.documents import documented_examples
-from support.running import ROOT, fzn_metas, minizinc, run
-
-LIBRARY = Path(mznlib.__file__).parent
-MINIZINC_2_10 = ROOT / "node_modules" / "minizinc" / "dist"
+from support.minizinc_2_10 import LIBRARY, compile_with_2_10, needs_2_10
+from support.running import ROOT, fzn_metas, minizinc
 
 X = "array[-1..2] of var -1..2: x;"
 Y = "array[1..3] of var 0..2: y;"
@@ -89,24 +84,6 @@ def test_the_library_declares_the_native_globals():
         r"predicate (metas_\w+)\([^=;]*\);", (LIBRARY / "metas_constraints.mzn").read_text()
     )
     assert set(declared) == {name for name, _ in BUILTINS if name.startswith("metas_")}
-
-
-def compile_with_2_10(models, form="FZN"):
-    files = {f"lib/{path.name}": path.read_text() for path in LIBRARY.glob("*.mzn")}
-    solver = {"id": "x.metas", "name": "metas", "version": "0", "mznlib": "lib", "executable": "x"}
-    files["metas.msc"] = json.dumps({**solver, "inputType": form})
-    flags = ["--fzn-format", form.lower()]
-    request = {"dist": str(MINIZINC_2_10), "files": files, "models": models, "flags": flags}
-    results = json.loads(
-        run(["node", Path(__file__).with_name("compile_with_2_10.cjs")], json.dumps(request)).out
-    )
-    assert [result.get("stderr") for result in results if result["code"]] == []
-    return [result["stdout"] for result in results]
-
-
-needs_2_10 = pytest.mark.skipif(
-    not MINIZINC_2_10.exists(), reason="needs: npm install --no-save minizinc@4.5.1"
-)
 
 
 @needs_2_10
