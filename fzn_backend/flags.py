@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -87,7 +86,11 @@ def count(text: str) -> int:
 def cores(text: str) -> int:
     if count(text) > MAX_THREADS:
         raise argparse.ArgumentTypeError(f"{text} is more than {MAX_THREADS}")
-    return int(text) or os.cpu_count() or 1
+    if int(text):
+        return int(text)
+    from metas.solvers.resources import usable_cores
+
+    return usable_cores()
 
 
 def fraction(text: str) -> float:

@@ -12,7 +12,6 @@ import sys
 MEGABYTE = 1 << 20
 MODEST = 200  # megabytes; a process below this is not the one to blame
 RESERVE = 0.04  # of the memory, kept free so that there is time to print
-CGROUP_LIMITS = ("sys/fs/cgroup{}/memory.max", "sys/fs/cgroup/memory{}/memory.limit_in_bytes")
 
 
 def peak_megabytes() -> float | None:
@@ -30,19 +29,13 @@ def is_memory_short() -> bool:
 
 def is_short_under(root: str) -> bool:
     """By the files of Linux; elsewhere there are none, and an allocation simply fails."""
-    sizes = _read(f"{root}proc/meminfo") + _read(f"{root}proc/self/status")
+    from metas.solvers.resources import memory_limit, read_text
+
+    sizes = read_text(f"{root}proc/meminfo") + read_text(f"{root}proc/self/status")
     size = {name: 1024 * int(amount) for name, amount in re.findall(r"(\w+):\s+(\d+) kB", sizes)}
     if not {"RssAnon", "MemAvailable", "MemTotal", "SwapFree"} <= size.keys():
         return False
     own, available = size["RssAnon"], size["MemAvailable"] + size["SwapFree"]
     if available < RESERVE * size["MemTotal"] < own / 4:
         return True
-    groups = re.findall(r"^\d+:(?:memory)?:(.*)$", _read(f"{root}proc/self/cgroup"), re.MULTILINE)
-    limits = (_read(root + path.format(g)).strip() for path in CGROUP_LIMITS for g in ["", *groups])
-    return any(own > (1 - 2 * RESERVE) * int(limit) for limit in limits if limit.isdigit())
-
-
-def _read(path: str) -> str:
-    with contextlib.suppress(OSError), open(path, errors="replace") as file:
-        return file.read()
-    return ""
+    return own > (1 - 2 * RESERVE) * memory_limit(root)

@@ -20,6 +20,7 @@ from filelock import FileLock
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
 from metas.solvers.processes import DETACHED
+from metas.solvers.resources import usable_cores
 
 Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
 
@@ -108,7 +109,7 @@ def _compile(stale: list[str], units: list[str], progress: Progress) -> Iterator
     size = {unit: len(cache.sources()[unit]) for unit in stale}
     done, total = 0, sum(size.values())
     progress(done, total)
-    workers = min(len(stale), os.cpu_count() or 1, MAX_WORKERS)
+    workers = min(len(stale), usable_cores(), MAX_WORKERS)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare, (units,))
     try:
         jobs = {pool.submit(_compile_unit, u): u for u in sorted(stale, key=lambda u: -size[u])}
