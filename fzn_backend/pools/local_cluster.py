@@ -42,7 +42,8 @@ def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> st
     )
     command = [sys.executable, "-P", "-m", __name__, cluster.scheduler_address]
     command += ["--no-nanny", "--no-dashboard", "--nthreads=1", f"--host={LOOPBACK}"]
-    command += [f"--local-directory={folder.name}"]
+    # A worker serves HTTP even with no dashboard, and by default on every interface.
+    command += [f"--dashboard-address={LOOPBACK}:0", f"--local-directory={folder.name}"]
     for _ in range(count):
         workers.append(
             subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, **DETACHED)

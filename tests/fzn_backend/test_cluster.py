@@ -24,9 +24,7 @@ class Dask:
     def __init__(self, folder):
         self.folder, self.processes = folder, []
         file = folder / "scheduler.json"
-        self.scheduler = self._start(
-            "scheduler", "--port=0", "--dashboard-address=127.0.0.1:0", f"--scheduler-file={file}"
-        )
+        self.scheduler = self._start("scheduler", "--port=0", f"--scheduler-file={file}")
         try:
             self.client = distributed.Client(scheduler_file=str(file), timeout=100)
         except BaseException:
@@ -43,6 +41,7 @@ class Dask:
             *arguments,
             "--host=127.0.0.1",
             "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
         ]
         environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self.folder)}
         self.processes.append(
@@ -213,7 +212,11 @@ def test_the_slurm_example_runs_on_a_mock_of_its_commands(tmp_path):
     (tmp_path / "model.mzn").write_text("var 1..9: x; solve maximize x;")
     on_loopback = {
         "scheduler-options": {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
-        "worker-extra-args": ["--host=127.0.0.1", "--no-dashboard"],
+        "worker-extra-args": [
+            "--host=127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+        ],
     }
     (tmp_path / "jobqueue.json").write_text(json.dumps({"jobqueue": {"slurm": on_loopback}}))
     environment = {
