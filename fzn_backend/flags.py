@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -11,6 +12,7 @@ from metas.solvers.errors import MetasError
 from metas.solvers.tolerances import Tolerances
 
 MAX_THREADS, MAX_PORT = 4096, 65535
+MINIZINC_ENDINGS = ".mzn", ".dzn"
 DEFAULTS = Tolerances()
 STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-p", "-r", "-s", "-t", "-v", "--cp-profiler"]
 
@@ -151,6 +153,14 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
 }
 
 
+def minizinc_advice(arguments: Sequence[str]) -> str:
+    """For a user who has given `fzn-metas` what was meant for `minizinc`."""
+    import shlex
+
+    command = shlex.join(["minizinc", "--solver", "metas", *arguments])
+    return f"fzn-metas reads FlatZinc, not MiniZinc; run: {command}"
+
+
 class _RaisingParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise MetasError(message)
@@ -165,7 +175,11 @@ def parse_flags(arguments: Sequence[str] | None = None, exits: bool = True) -> F
     }
     for name, settings in _ARGUMENTS.items():
         parser.add_argument(name, **(settings | described.get(name, {})))
-    flags = parser.parse_args(arguments, Flags())
+    flags, others = parser.parse_known_args(arguments, Flags())
+    if others and any(word.lower().endswith(MINIZINC_ENDINGS) for word in [flags.file, *others]):
+        parser.error(minizinc_advice(sys.argv[1:] if arguments is None else arguments))
+    if others:
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
     flags.threads = flags.threads or (cores("0") if flags.cluster else 1)
     flags.plugin = [path for path in flags.plugin if path]  # an empty field of the IDE
     return flags

@@ -33,8 +33,17 @@ from metas.fzn_backend.reader.scanner import (
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.intrinsics import address_of
 from metas.solvers.kernel.language import Array, Vector, inline, kernel
-from metas.solvers.kernel.memory import append, array_of, copy_of, copy_struct, new, new_array, push
-from metas.solvers.kernel.sorting import sorted_distinct
+from metas.solvers.kernel.memory import (
+    Memory,
+    append,
+    array_of,
+    copy_of,
+    copy_struct,
+    new,
+    new_array,
+    push,
+)
+from metas.solvers.kernel.sorting import sort_by, sorted_distinct
 from metas.solvers.model import (
     ANNOTATION,
     ARRAY,
@@ -84,14 +93,26 @@ def _read_float(parser: Parser) -> int:
 
 
 @kernel
+def _read_number(parser: Parser, is_float: bool) -> int:
+    return _read_float(parser) if is_float else expect_int(parser)
+
+
+@kernel
 def _read_braces(parser: Parser, value: Value) -> None:
+    """A list of values, or of ranges, which is how a wide set with gaps comes from JSON."""
     memory, base = parser.memory, len(parser.items)
     expect(parser, OPEN_BRACE)
-    of_floats = parser.token == FLOAT_LITERAL
+    of_floats, of_ranges = parser.token == FLOAT_LITERAL, False
     while parser.token != CLOSE_BRACE:
-        item = _read_float(parser) if of_floats else expect_int(parser)
-        for _ in range(2 if of_floats else 1):
-            push(memory, parser.items, item)
+        item = _read_number(parser, of_floats)
+        if len(parser.items) == base:
+            of_ranges = parser.token == DOTS
+        push(memory, parser.items, item)
+        if of_ranges:
+            expect(parser, DOTS)
+            push(memory, parser.items, _read_number(parser, of_floats))
+        elif of_floats:
+            push(memory, parser.items, item)  # a set of floats is always kept as ranges
         if not accept(parser, COMMA):
             break
     expect(parser, CLOSE_BRACE)
@@ -99,10 +120,32 @@ def _read_braces(parser: Parser, value: Value) -> None:
     if of_floats:
         set_value(value, SET | FLOAT, 0)
         value.items = copy_of(memory, int, listed)
+    elif of_ranges:
+        set_value(value, SET, add_set(parser.model, _union_of(memory, listed)))
     else:
         ranges = ranges_of(memory, sorted_distinct(memory, listed))
         set_value(value, SET, add_set(parser.model, ranges))
     parser.items.length = base
+
+
+@kernel
+def _union_of(memory: Memory, ends: Array[int]) -> Array[Range]:
+    """`ends` holds the low and the high end of each range. The ranges may overlap, or be empty."""
+    starts = new_array(memory, int, len(ends) // 2)
+    for i in range(len(starts)):
+        starts[i] = 2 * i
+    sort_by(starts, ends)
+    ranges, count = new_array(memory, Range, len(starts)), 0
+    for start in starts:
+        low, high = ends[start], ends[start + 1]
+        if low > high:
+            continue
+        if count > 0 and low - 1 <= ranges[count - 1].high:
+            ranges[count - 1].high = max(ranges[count - 1].high, high)
+        else:
+            ranges[count].low, ranges[count].high = low, high
+            count += 1
+    return ranges[:count]
 
 
 @kernel

@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from metas.annotations.terms import Argument, SolveItem, Term, Text, argument_of
+from metas.fzn_backend.flags import MINIZINC_ENDINGS, minizinc_advice
 from metas.fzn_backend.reader import scanner as faults
 from metas.fzn_backend.reader.expressions import MAX_NESTING
 from metas.fzn_backend.reader.items import (
@@ -40,6 +41,7 @@ MESSAGES = {
     faults.BAD_OUTPUT_SHAPE: "the index sets of output_array do not fit the declaration",
     faults.BAD_INDEX_SET: "expected an array with one index set that starts at 1",
 }
+_MINIZINC_START = rb"(?:\s|%[^\r\n]*)*+(?:include|enum|function|annotation)\b"
 _ESCAPES = {"n": "\n", "t": "\t"}
 
 
@@ -53,7 +55,19 @@ class FlatZinc(NamedTuple):
 
 
 def read_source(path: str) -> Source:
-    return as_text_form(Source.from_path(path))
+    source = Source.from_path(path)
+    if is_minizinc(source):
+        raise ModelError(f"{source.name}: {minizinc_advice([path])}")
+    return as_text_form(source)
+
+
+def is_minizinc(source: Source) -> bool:
+    """By its first item, or by its name. A simple model may also be valid FlatZinc, but one that
+    prints no variable."""
+    if re.match(_MINIZINC_START, source.text):
+        return True
+    is_named_so = source.name.lower().endswith(MINIZINC_ENDINGS)
+    return is_named_so and not re.search(rb"::\s*output_(var|array)\b|\A\s*\{", source.text)
 
 
 def as_text_form(source: Source) -> Source:

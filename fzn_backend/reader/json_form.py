@@ -11,7 +11,6 @@ from typing import Any
 from metas.fzn_backend.reader.source import Source
 from metas.solvers.errors import ModelError
 
-MAX_LISTED_VALUES = 1 << 22  # of a set with several ranges, which the text can only list
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _TYPES = ("bool", "int", "float", "set of int")
 _EQUALITIES = dict(zip(_TYPES, ("bool_eq", "int_eq", "float_eq", "set_eq"), strict=True))
@@ -92,7 +91,7 @@ class JsonSource(Source):
         elif type == "set of int":
             self._add(f"var set of {_set(ranges)}: {name}{marks}")
         elif type == "float":
-            ends = [float(end) for span in ranges for end in span]
+            ends = [float(end) for span in _ranges(ranges) for end in span]
             self._add(f"var {_set([[min(ends), max(ends)]])}: {name}{marks}")
             if len(ranges) > 1:
                 self._add(f"constraint float_dom({name},{_text(ends)})")
@@ -135,15 +134,20 @@ def _annotations(entry: Any, *more: Any) -> str:
     return "".join(f" :: {_text(annotation)}" for annotation in [*entry.get("ann", []), *more])
 
 
-def _set(ranges: Any) -> str:
-    if len(ranges) == 1:
-        [(low, high)] = ranges
-        return f"{_number(low)}..{_number(high)}"
-    if all(low == high for low, high in ranges):
-        return "{" + ",".join(_number(low) for low, _ in ranges) + "}"
-    if sum(max(0, high - low + 1) for low, high in ranges) > MAX_LISTED_VALUES:
-        raise ValueError(f"a set with gaps has more than {MAX_LISTED_VALUES} values")
-    return "{" + ",".join(str(v) for low, high in ranges for v in range(low, high + 1)) + "}"
+def _set(parts: Any) -> str:
+    ranges = _ranges(parts)
+    if any(isinstance(end, float) for span in ranges for end in span):
+        ranges = [(float(low), float(high)) for low, high in ranges]
+    listed = ",".join(f"{_number(low)}..{_number(high)}" for low, high in ranges)
+    return listed if len(ranges) == 1 else f"{{{listed}}}"
+
+
+def _ranges(parts: Any) -> list[tuple[Any, Any]]:
+    """As in MiniZinc's JSON data, a part of a set is a range or a single value."""
+    spans = [part if isinstance(part, list) else [part] for part in parts]
+    if not isinstance(parts, list) or not all(len(span) in (1, 2) for span in spans):
+        raise ValueError("a set must be a list of values and of ranges [low, high]")
+    return [(span[0], span[-1]) for span in spans]
 
 
 def _number(value: Any) -> str:

@@ -5,7 +5,9 @@ import random
 import pytest
 
 import metas
-from support.running import EFFORT, fzn_metas, run, solver_executable
+from metas.fzn_backend.reader.flatzinc import as_text_form
+from metas.fzn_backend.reader.source import Source
+from support.running import EFFORT, fzn_metas, run, solve, solver_executable
 
 MODEL = {
     "variables": {
@@ -57,7 +59,7 @@ def test_a_json_model_is_solved(encoding, tmp_path):
         ('"none", "sets"]', '"nil"]', "output[4]: nil is not declared"),
         ("3.5]", "NaN]", "constraints[4]: nan is not a finite number"),
         ("3.0]", "9" * 400 + "]", "variables['f']: int too large"),
-        ("[5, 6]", "[5, 99999999999]", "variables['x']: a set with gaps has more than"),
+        ("[5, 6]", "[5, 6, 7]", "variables['x']: a set must be a list of values and of ranges"),
         ('"rhs": "x"', '"rhs" "x"', ":1:93: this is not JSON"),
         ("[3, ", "[" * 50000, "nested too deeply"),
     ],
@@ -91,3 +93,51 @@ def test_a_mangled_document_is_solved_or_refused():
         except metas.ModelError:
             outcomes.add(None)
     assert outcomes == {True, False, None}
+
+
+def model_with(variable, *constraints, method="satisfy"):
+    solve = {"method": method, "objective": "x"}
+    return json.dumps(
+        {"variables": {"x": variable}, "constraints": constraints, "output": ["x"], "solve": solve}
+    )
+
+
+WIDE = 600_000_000
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [-WIDE, WIDE],
+        [[-WIDE], [WIDE]],
+        [[-WIDE, -WIDE], [WIDE, WIDE]],
+        [[-WIDE, -1], [1, WIDE]],
+        [[9, WIDE], -WIDE, [5, 20], [2, -2]],
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("is_domain", [True, False])
+def test_a_set_may_be_wide_and_have_gaps(parts, is_domain):
+    variable = {"type": "int", "domain": parts if is_domain else [[-2 * WIDE, 2 * WIDE]]}
+    member = [] if is_domain else [{"id": "set_in", "args": ["x", {"set": parts}]}]
+    for method, best in ("minimize", -WIDE), ("maximize", WIDE):
+        printed = fzn_metas(model_with(variable, *member, method=method), "--check")
+        assert (printed.solutions, printed.status) == ([f"x = {best};"], "COMPLETE")
+    zero = {"id": "int_eq", "args": ["x", 0]}
+    assert fzn_metas(model_with(variable, *member, zero)).status == "UNSATISFIABLE"
+
+
+def test_a_set_is_the_union_of_its_ranges(mode):
+    rng = random.Random(0)
+    for _ in range(60):
+        ranges = [[rng.randint(-9, 9), rng.randint(-9, 9)] for _ in range(rng.randint(2, 5))]
+        text = model_with({"type": "int", "domain": ranges})
+        found = solve(as_text_form(Source("model.json", text.encode())).text).solutions
+        members = {(v,) for low, high in ranges for v in range(low, high + 1)}
+        assert sorted(found) == sorted(members), ranges
+
+
+def test_a_set_of_floats_may_have_gaps():
+    member = {"id": "float_set_in", "args": ["x", {"set": [[0, 1], 2.5, [4.0, 5.0]]}]}
+    text = model_with({"type": "float", "domain": [[1.5, 9]]}, member, method="minimize")
+    assert [*metas.solve_flatzinc(text)][-1] == {"x": pytest.approx(2.5)}

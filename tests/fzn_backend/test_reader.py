@@ -12,7 +12,8 @@ from support.running import EFFORT, fzn_metas, read, run, solve, solver_executab
 EVERYTHING = """% café
 predicate my(array [int, 1..2] of var set of int: a, {1,2}: b, var 0.5..1.5: c, string: d);
 int: n = 0x1F; bool: yes = true; float: f = -1.5e-3; set of int: odd = {5,1,3,};
-set of float: fs = 1.0..2.0; array [1..2] of set of int: ss = [odd, 2..0];
+set of float: fs = 1.0..2.0; set of float: gs = {1.0..2.0, 3.0..4.0}; set of int: wide = {7..9, 1..2};
+array [1..2] of set of int: ss = [odd, 2..0];
 array [1..0] of int: none = []; array [1..3] of int: cs = [1, -0o17, +3];
 var {1,3,31}: _x :: output_var :: note("a \\"b\\" é", [g(1, [cs, 2.0]), {}], h());
 var bool: b :: output_var = yes; /* a block
