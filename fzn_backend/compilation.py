@@ -1,143 +1,147 @@
-"""Has `minizinc` compile a model for metas, and turn solutions back into the model's terms."""
+"""Has `minizinc` compile a model for metas, and turn solutions back into the model's terms.
+
+One `minizinc` does both, with `relay.py` as its solver. It could save an output model for a second
+one to read, but MiniZinc 2.6 cannot read what it saves for option types and enum constructors.
+"""
 
 from __future__ import annotations
 
-import enum
+import contextlib
+import hashlib
 import json
-import math
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
+import threading
 import time
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
-from subprocess import PIPE
+from subprocess import DEVNULL, PIPE
 from typing import Any
 
-from metas.fzn_backend import registration
+from metas.fzn_backend import registration, relay
+from metas.fzn_backend.json_values import from_json
+from metas.fzn_backend.model_files import Data, ModelFiles
 from metas.fzn_backend.output import SEPARATOR
 from metas.fzn_backend.reader.source import Source
 from metas.solvers.errors import MetasError, ModelError, SetupError
 from metas.solvers.processes import DETACHED
 
+NAME = "the compiled model"
+UNSATISFIABLE = "=====UNSATISFIABLE=====\n"
+INCONSISTENT = b"constraint bool_eq(false, true); solve satisfy;"
+PARTING_SECONDS = 2  # for MiniZinc to remove its own temporary files
+
 
 class Compilation:
-    def __init__(
-        self,
-        model: str | os.PathLike[str],
-        data: Mapping[str, Any] | str | os.PathLike[str] | None,
-        deadline: float,
-    ) -> None:
+    def __init__(self, model: str | os.PathLike[str], data: Data, deadline: float) -> None:
         minizinc = shutil.which("minizinc")
         if minizinc is None:
             raise SetupError("MiniZinc is not on the PATH; run: metas doctor")
-        self._minizinc, self._folder = minizinc, tempfile.TemporaryDirectory(prefix="metas-")
-        self._decoder: subprocess.Popen[str] | None = None
-        try:
-            self.source = self._compile(self._files_of(model, data), deadline)
-        except BaseException:
-            self.close()
-            raise
+        self._seen: set[bytes] = set()
+        with contextlib.ExitStack() as self._resources:
+            folder = self._resources.enter_context(tempfile.TemporaryDirectory(prefix="metas-"))
+            self._folder, self._is_relaying = Path(folder), False
+            self._files = ModelFiles(model, data, self._folder)
+            self._start(minizinc)
+            self.source = self._await_flatzinc(deadline)
+            self._resources = self._resources.pop_all()
 
-    def _path(self, name: str) -> Path:
-        return Path(self._folder.name, name)
-
-    def _files_of(self, model: object, data: object) -> list[Any]:
-        files: list[Any] = [model] if data is None else [model, data]
-        if isinstance(model, str):
-            files[0] = self._path("model.mzn")
-            files[0].write_text(model, encoding="utf-8")
-        if isinstance(data, Mapping):
-            files[1] = self._path("data.json")
-            files[1].write_text(
-                json.dumps(dict(data), default=_as_json, ensure_ascii=False), encoding="utf-8"
+    def _start(self, minizinc: str) -> None:
+        reading_end, writing_end = os.pipe()
+        self._to_relay = self._resources.enter_context(open(writing_end, "wb"))
+        with open(reading_end, "rb"), open(self._folder / "stderr", "wb") as stderr:
+            pipe, inheritance = _inheritable(reading_end)
+            script = [sys.executable, "-I", "-S", relay.__file__, str(pipe)]
+            solver = self._folder / registration.FILE_NAME
+            # Under the usual id, MiniZinc would start the registered solver instead.
+            settings = registration.configuration() | {"id": "metas.relay", "executable": script}
+            solver.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
+            command = [minizinc, "--solver", str(solver), "-I", os.getcwd(), "-a", "--non-unique"]
+            command += ["--output-mode", "json", "--output-objective", *map(str, self._files.paths)]
+            self._minizinc = subprocess.Popen(
+                command,
+                stdin=DEVNULL,
+                stdout=PIPE,
+                stderr=stderr,
+                encoding="utf-8",
+                errors="replace",
+                **inheritance,
+                **DETACHED,
             )
-        return [*map(os.path.abspath, files)]
+        self._resources.callback(self._stop)
 
-    def _compile(self, files: list[str], deadline: float) -> Source:
-        solver, flat = registration.register(self._path("solvers")), self._path("model.fzn")
-        command: list[Any] = [
-            self._minizinc,
-            "--compile",
-            "--solver",
-            solver,
-            "-I",
-            os.getcwd(),
-            *files,
-        ]
-        command += [
-            "--output-mode",
-            "json",
-            "--output-objective",
-            "--fzn",
-            flat,
-            "--ozn",
-            self._path("model.ozn"),
-        ]
-        seconds = deadline - time.monotonic() if deadline < math.inf else None
+    def _await_flatzinc(self, deadline: float) -> Source:
+        assert self._minizinc.stdout
+        seconds = min(deadline - time.monotonic(), threading.TIMEOUT_MAX)
+        timer = threading.Timer(seconds, self._minizinc.kill)
+        timer.start()
+        last_line = ""
         try:
-            done = subprocess.run(
-                command, capture_output=True, encoding="utf-8", errors="replace", timeout=seconds
-            )
-        except subprocess.TimeoutExpired:
-            raise MetasError(
-                "the time limit passed while MiniZinc was compiling the model"
-            ) from None
-        complaint = done.stderr.replace(self._folder.name + os.sep, "").strip()
-        if done.returncode:
-            raise ModelError(complaint or "MiniZinc could not compile the model")
-        if complaint:
+            while (line := self._minizinc.stdout.readline()) and relay.ANNOUNCEMENT not in line:
+                last_line = line
+        finally:
+            timer.cancel()
+        self._is_relaying = bool(line)
+        if time.monotonic() >= deadline:
+            raise MetasError("the time limit passed while MiniZinc was compiling the model")
+        if not line and not last_line.endswith(UNSATISFIABLE):
+            self._minizinc.wait()
+            raise ModelError(self._complaint() or "MiniZinc could not compile the model")
+        if complaint := self._complaint():
             warnings.warn(complaint, stacklevel=4)
-        return Source("the compiled model", flat.read_bytes())
+        if not line:  # MiniZinc starts no solver for a model that it has refuted itself
+            return Source(NAME, INCONSISTENT)
+        return Source(NAME, Path(os.fsdecode(bytes.fromhex(line.split()[-1]))).read_bytes())
 
-    def decode(self, solution: str) -> dict[str, Any]:
-        if self._decoder is None:
-            command = [self._minizinc, "--ozn-file", str(self._path("model.ozn")), "--non-unique"]
-            self._decoder = subprocess.Popen(
-                command, stdin=PIPE, stdout=PIPE, encoding="utf-8", **DETACHED
-            )
-        assert self._decoder.stdin and self._decoder.stdout
-        self._decoder.stdin.write(solution)
-        self._decoder.stdin.flush()
-        lines = []
-        while (line := self._decoder.stdout.readline()) != SEPARATOR:
+    def _complaint(self) -> str:
+        text = (self._folder / "stderr").read_text(encoding="utf-8", errors="replace")
+        return text.replace(f"{self._folder}{os.sep}", "").strip()
+
+    def decode(self, solution: str) -> dict[str, Any] | None:
+        """None for a repeat: solutions may differ only in what the model's terms do not show,
+        such as the value behind an absent one."""
+        assert self._minizinc.stdout
+        with contextlib.suppress(OSError):  # if MiniZinc has ended, so has its output
+            self._to_relay.write(solution.encode())
+            self._to_relay.flush()
+        lines: list[str] = []
+        while (line := self._minizinc.stdout.readline()) != SEPARATOR:
             if not line:
-                raise ModelError("MiniZinc could not evaluate the model's output")
-            lines.append(line)
-        return {name: _from_json(value) for name, value in json.loads("".join(lines)).items()}
+                raise ModelError(
+                    f"MiniZinc could not evaluate the model's output: {self._complaint()}"
+                )
+            if lines or line.startswith("{"):  # a trace or a checker's report may come first
+                lines.append(line)
+        text = "".join(lines)
+        fingerprint = hashlib.blake2b(text.encode(), digest_size=16).digest()
+        if fingerprint in self._seen:
+            return None
+        self._seen.add(fingerprint)
+        values, copies = json.loads(text), self._files.copies
+        return {copies.get(name, name): from_json(value) for name, value in values.items()}
+
+    def _stop(self) -> None:
+        with contextlib.suppress(OSError), self._to_relay:
+            self._to_relay.write(relay.END)
+        with self._minizinc:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._minizinc.communicate(timeout=PARTING_SECONDS if self._is_relaying else 0)
+            self._minizinc.kill()
 
     def close(self) -> None:
-        if self._decoder:
-            with self._decoder:
-                self._decoder.kill()
-        self._folder.cleanup()
+        self._resources.close()
 
 
-def _as_json(value: object) -> object:
-    if isinstance(value, set | frozenset | range):
-        return {"set": sorted(value)}
-    if isinstance(value, enum.Enum):
-        return {"e": value.name}
-    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
-        return value.tolist()
-    raise ModelError(f"MiniZinc has no value like {value!r}")
+def _inheritable(descriptor: int) -> tuple[int, dict[str, Any]]:
+    """The number by which a child process knows the pipe, and the `Popen` options to pass it on."""
+    if sys.platform != "win32":
+        return descriptor, {"pass_fds": [descriptor]}
+    import msvcrt
 
-
-def _from_json(value: Any) -> Any:
-    """An enum's member becomes its name."""
-    if isinstance(value, list):
-        return [*map(_from_json, value)]
-    if not isinstance(value, dict):
-        return value
-    if value.keys() == {"set"}:
-        parts = (
-            range(p[0], p[1] + 1) if isinstance(p, list) else [_from_json(p)] for p in value["set"]
-        )
-        return {member for part in parts for member in part}
-    if value.keys() == {"e"}:
-        return value["e"]
-    if value.keys() == {"c", "e"}:
-        return f"{value['c']}({_from_json(value['e'])})"
-    return {name: _from_json(field) for name, field in value.items()}
+    os.set_handle_inheritable(handle := msvcrt.get_osfhandle(descriptor), True)
+    return handle, {
+        "startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})
+    }

@@ -40,3 +40,8 @@ def __getattr__(name: str) -> object:
         if name in names:
             return names[name]
     raise AttributeError(f"module 'metas' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    """For completion and `help`, which cannot see the names that are not loaded yet."""
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -7,7 +7,7 @@ import os
 import time
 import warnings
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, Unpack
 
@@ -16,12 +16,13 @@ from metas.annotations.loading import with_plugins
 from metas.fzn_backend.background import BackgroundSearch
 from metas.fzn_backend.compilation import Compilation
 from metas.fzn_backend.flags import Flags, parse_flags
+from metas.fzn_backend.model_files import Data
 from metas.fzn_backend.plugin_files import read_plugin, with_plugin_files
-from metas.fzn_backend.reader.flatzinc import as_text_form, read_source
+from metas.fzn_backend.reader.flatzinc import as_text_form, is_minizinc
 from metas.fzn_backend.reader.printed import values_in
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.searching import Verdict
-from metas.solvers.errors import MetasError, PluginError
+from metas.solvers.errors import MetasError, ModelError, PluginError
 
 Solution = dict[str, Any]
 File = os.PathLike[str]
@@ -53,13 +54,15 @@ class Options(TypedDict, total=False):
 class Run(Iterator[Solution]):
     """The solutions of a model, as they are found. Closing it ends the search."""
 
-    def __init__(self, search: BackgroundSearch, decode: Callable[[str], Solution]) -> None:
+    def __init__(self, search: BackgroundSearch, decode: Callable[[str], Solution | None]) -> None:
         self._search, self._decode = search, decode
         self._close = weakref.finalize(self, search.close)
 
     def __next__(self) -> Solution:
         try:
-            return self._decode(self._search.next_solution())
+            while (solution := self._decode(self._search.next_solution())) is None:
+                pass  # it repeats an earlier one
+            return solution
         except BaseException:
             self.close()
             raise
@@ -87,14 +90,13 @@ class Run(Iterator[Solution]):
         self.close()
 
 
-def solve(
-    model: str | File,
-    data: Mapping[str, Any] | str | File | None = None,
-    **options: Unpack[Options],
-) -> Run:
-    """A MiniZinc model: its text, or a `Path`. The data are values by name, or a file."""
+def solve(model: str | File, data: Data = None, **options: Unpack[Options]) -> Run:
+    """A MiniZinc model: its text, or a `Path`. The data are values by name, files, or both."""
     deadline, flags = _deadline_of(options), _flags_of(options)
-    compilation = Compilation(_file_if_named(model, ".mzn"), data, deadline)
+    model = _file_if_named(model, ".mzn", ".fzn")
+    if isinstance(model, os.PathLike) and os.fspath(model).endswith(".fzn"):
+        raise ModelError(f"{model} is FlatZinc, not MiniZinc; give it to metas.solve_flatzinc")
+    compilation = Compilation(model, data, deadline)
     try:
         search = _search(compilation.source, flags, options, deadline)
     except BaseException:
@@ -106,17 +108,15 @@ def solve(
 
 def solve_flatzinc(model: str | File, **options: Unpack[Options]) -> Run:
     """A FlatZinc model, in either form: its text, or a `Path`."""
-    deadline, flags, model = (
-        _deadline_of(options),
-        _flags_of(options),
-        _file_if_named(model, ".fzn", ".json"),
-    )
-    source = (
-        as_text_form(Source("<text>", model.encode()))
-        if isinstance(model, str)
-        else read_source(os.fspath(model))
-    )
-    return Run(_search(source, flags, options, deadline), values_in)
+    deadline, flags = _deadline_of(options), _flags_of(options)
+    model = _file_if_named(model, ".fzn", ".json", ".mzn")
+    if isinstance(model, str):
+        source = Source("<text>", model.encode())
+    else:
+        source = Source.from_path(os.fspath(model))
+    if is_minizinc(source):
+        raise ModelError(f"{source.name} is MiniZinc, not FlatZinc; give it to metas.solve")
+    return Run(_search(as_text_form(source), flags, options, deadline), values_in)
 
 
 def _file_if_named(model: str | File, *endings: str) -> str | File:
