@@ -16,7 +16,7 @@ from metas.annotations.parallel.subproblems import LostTask, Progress, Task
 from metas.annotations.parallel.worker import Worker
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.job import Job
-from metas.fzn_backend.plugin_files import PluginFile, read_plugin, with_plugin_files
+from metas.fzn_backend.plugin_files import PluginFile, read_plugin_with_modules, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.report import claim_stdout
@@ -36,7 +36,7 @@ class Parcel(NamedTuple):
 
 
 def parcel_of(source: Source, flags: Flags) -> bytes:
-    plugins = [*map(read_plugin, flags.plugin)]
+    plugins = [*map(read_plugin_with_modules, flags.plugin)]
     return pickle.dumps(Parcel(source.name, zlib.compress(source.text, 1), flags, plugins))
 
 
