@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -59,6 +60,8 @@ class FlatModel:
         self._constraints: list[str] = []
         self._domains: dict[str, Sequence[int]] = {}  # of the integers, in ascending order
         self._introduced: set[str] = set()
+        self._guards: list[str] = []
+        self._nonlinear: list[tuple[str, tuple[str | int, ...]]] = []
 
     def copy(self) -> FlatModel:
         twin = FlatModel()
@@ -77,7 +80,8 @@ class FlatModel:
         return name
 
     def new_guard(self) -> str:
-        return self._declare("bool", is_output=False)
+        self._guards.append(self._declare("bool", is_output=False))
+        return self._guards[-1]
 
     def new_real(self, is_output: bool = False) -> str:
         return self._declare("float", is_output)
@@ -93,6 +97,17 @@ class FlatModel:
             predicate, arguments = f"{predicate}_imp", (*arguments, guard)
         listed = ", ".join(map(str, arguments)).replace("'", "")
         self._constraints.append(f"constraint {predicate}({listed});")
+
+    def post_nonlinear(self, function: str, *integers: str | int) -> None:
+        self.post(f"int_{function}", *integers)
+        self._nonlinear.append((function, integers))
+
+    def restate_in_floats(self) -> None:
+        """Redundant, but only the float forms get a linear relaxation to bound an objective."""
+        as_float = functools.cache(self._as_float)
+        for function, integers in self._nonlinear:
+            reals = (as_float(x) if isinstance(x, str) else float(x) for x in integers)
+            self.post(f"float_{function}", *reals)
 
     def compare(self, relation: Relation, difference: Sum, guard: str = ALWAYS) -> None:
         """With zero. A sum of the problem's own finite variables is never rounded."""
@@ -135,6 +150,13 @@ class FlatModel:
             if len(found) > most:
                 return None
         return sorted(found)
+
+    def as_objective(self, value: Sum) -> str:
+        """An integer if it can be, except in a linear problem, which a real one sends to HiGHS."""
+        is_linear = not self._nonlinear and not self._guards
+        if is_linear or self.reach(value) > MAX_INTEGER:
+            return self.as_real(value)
+        return self.as_integer(value)
 
     def as_integer(self, exact: Sum) -> str:
         """A variable that equals the sum times its denominator."""

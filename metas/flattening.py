@@ -127,7 +127,7 @@ class Flattener:
             return self._in_floats("times", left, right)
         scale = left.denominator * right.denominator
         x, z = model.as_integer(left), self._new_result(operator.mul, scale, left, right)
-        model.post("int_times", x, x if right == left else model.as_integer(right), z)
+        model.post_nonlinear("times", x, x if right == left else model.as_integer(right), z)
         return Sum({z: Fraction(1, scale)})
 
     def _magnitude(self, value: Sum) -> Sum:
@@ -135,7 +135,7 @@ class Flattener:
         if model.reach(value) > MAX_INTEGER:
             return self._in_floats("abs", value)
         z = self._new_result(abs, value.denominator, value)
-        model.post("int_abs", model.as_integer(value), z)
+        model.post_nonlinear("abs", model.as_integer(value), z)
         return Sum({z: Fraction(1, value.denominator)})
 
     def _quotient(self, dividend: Sum, divisor: Sum, guard: str) -> Sum:
@@ -210,5 +210,5 @@ class Flattener:
             return self._in_floats("pow", self._or_else_one(base, guard), constant(whole))
         scale = base.denominator**whole
         z = self._new_result(lambda x: x**whole, scale, base)
-        model.post("int_pow", model.as_integer(base), whole, z)
+        model.post_nonlinear("pow", model.as_integer(base), whole, z)
         return Sum({z: Fraction(1, scale)})

@@ -106,8 +106,9 @@ class Problem:
     def _best(self, goal: str, objective: Expression, options: Options) -> Solution | None:
         model = self._model.copy()  # what the objective needs, such as a divisor, binds only here
         with _within_limits():
-            real = model.as_real(Flattener(model).sum_of(as_expression(objective, self)))
-        found = [*self._solve(model.text(f"{goal} {real}"), options)]
+            variable = model.as_objective(Flattener(model).sum_of(as_expression(objective, self)))
+        model.restate_in_floats()
+        found = [*self._solve(model.text(f"{goal} {variable}"), options)]
         return found[-1] if found else None
 
     def _solve(self, text: str, options: Options) -> Iterator[Solution]:

@@ -103,8 +103,18 @@ BIG = 10**9
 )
 def test_integers_are_exact_beyond_the_tolerance(condition, expected):
     problem = metas.Problem()
-    problem.add(condition(problem.finite("x", [BIG - 1, BIG, BIG + 1])))
+    x = problem.finite("x", [BIG - 1, BIG, BIG + 1])
+    problem.add(condition(x))
+    assert problem.maximum(x - BIG) == {"x": max(expected)}
     assert sorted(solution["x"] for solution in problem.solutions()) == expected
+
+
+def test_an_objective_with_a_product_of_wide_domains_is_bounded():
+    problem = metas.Problem()
+    x, y = (problem.finite(name, range(1, 3000)) for name in "xy")
+    problem.add(x + y <= 3001)
+    best = problem.maximum(x * y, time_limit=20)
+    assert best["x"] * best["y"] == pytest.approx(1500 * 1501, rel=1e-6)
 
 
 def test_results_too_large_for_integers_go_to_floats():
