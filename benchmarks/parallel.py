@@ -12,13 +12,13 @@ from measuring import MODELS, executable_of, flatten, measure
 
 from metas.annotations.language.compiler import Host
 from metas.fzn_backend.flags import parse_flags
-from metas.fzn_backend.job import Job
 from metas.fzn_backend.parallel.coordinator import Coordinator, Pace
+from metas.fzn_backend.parallel.pools.cluster import PACE, TASKS_PER_SECOND
 from metas.fzn_backend.parallel.subproblems import Progress, Task
 from metas.fzn_backend.parallel.worker import Worker
-from metas.fzn_backend.pools.cluster import PACE, TASKS_PER_SECOND
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
+from metas.fzn_backend.search.job import Job
 from metas.solvers.kernel.cache import load_kernel
 
 INSTANCES = [  # model, data, flags, and whether the peer can run it

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from metas.annotations.plugins.combinators import Combinator, Node, Statistic, Status, Variable
-    from metas.fzn_backend.searching import Verdict
+    from metas.fzn_backend.verdict import Verdict
     from metas.meta.configuration import Configuration
     from metas.meta.strategies import Eager, Heuristic, Lazy, Strategy
     from metas.problem import Problem

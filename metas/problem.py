@@ -12,7 +12,7 @@ from typing import Any, Unpack
 from metas.expressions import Condition, Expression, Word, as_condition, as_expression, is_number
 from metas.flat_model import FlatModel
 from metas.flattening import Flattener
-from metas.fzn_backend.searching import Verdict
+from metas.fzn_backend.verdict import Verdict
 from metas.runs import Options, Solution, solve_flatzinc
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.functions.solver import Function

@@ -13,15 +13,15 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.plugins.loading import with_plugins
-from metas.fzn_backend.background import BackgroundSearch
-from metas.fzn_backend.compilation import Compilation
+from metas.fzn_backend.embedded.background import BackgroundSearch
+from metas.fzn_backend.embedded.compilation import Compilation
+from metas.fzn_backend.embedded.model_files import Data
 from metas.fzn_backend.flags import Flags, parse_flags
-from metas.fzn_backend.model_files import Data
-from metas.fzn_backend.plugin_files import read_plugin, with_plugin_files
+from metas.fzn_backend.plugins.files import read_plugin, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import as_text_form, is_minizinc
 from metas.fzn_backend.reader.printed import values_in
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.searching import Verdict
+from metas.fzn_backend.verdict import Verdict
 from metas.solvers.errors import MetasError, ModelError, PluginError
 
 Solution = dict[str, Any]

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from metas.fzn_backend.registration import register
+from metas.fzn_backend.commands.registration import register
 from metas.solvers.kernel.cache import load_kernel
 from metas.solvers.kernel.language import Interpreter
 

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 from metas.annotations.engine.protocol import CLAIM_STANDS
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.parallel.subproblems import Incumbent, LostTask, Progress, Subproblem, Task
-from metas.fzn_backend.solving.batches import Batch, Shown
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.reports.batches import Batch, Shown
+from metas.fzn_backend.search.sequential import SequentialSearch
 
 MAX_PIECES = 3  # cut off at one time; deeper branches are likely to be too small for a task
 MAX_INBOX_BYTES = 1 << 18
@@ -46,7 +46,7 @@ class Pool(Protocol):
 
 
 class Coordinator:
-    def __init__(self, solving: Solving, pool: Pool, warn: Callable[[str], None]) -> None:
+    def __init__(self, solving: SequentialSearch, pool: Pool, warn: Callable[[str], None]) -> None:
         self._solving, self._pool, self._warn = solving, pool, warn
         self._is_racing = solving.division is Division.PORTFOLIO
         self._numbers = itertools.count(1)

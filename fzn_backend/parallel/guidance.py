@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from metas.annotations.engine.protocol import BY_SOLVER, DIFFERENT, EQUAL
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.parallel.subproblems import Incumbent, Step, Subproblem
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.kernel.intrinsics import array_at
 from metas.solvers.kernel.memory import copy_into, to_bytes, to_list, window_on
 from metas.solvers.learning.exchange import receive
@@ -20,7 +20,7 @@ STEP_WORDS = len(Step._fields)
 
 
 class Guidance:
-    def __init__(self, solving: Solving) -> None:
+    def __init__(self, solving: SequentialSearch) -> None:
         self._solving, self._search, self._store = solving, solving.search, solving.store
         self._points: list[Sequence[float]] = []
         # A mixed search tells its points apart by the printed integers, and only those it has seen.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from metas.fzn_backend.solving.batches import Batch
+from metas.fzn_backend.reports.batches import Batch
 from metas.solvers.views import Var
 
 

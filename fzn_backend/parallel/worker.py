@@ -9,15 +9,15 @@ from collections.abc import Mapping
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.parallel.guidance import Guidance
 from metas.fzn_backend.parallel.subproblems import Incumbent, Progress, Subproblem, Task
-from metas.fzn_backend.solving.batches import Batch, Shown
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.reports.batches import Batch, Shown
+from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.kernel.intrinsics import END
 
 GRACE = 0.5  # seconds that solutions wait for a pause, before the search is stopped by force
 
 
 class Worker:
-    def __init__(self, solving: Solving, shown: Shown) -> None:
+    def __init__(self, solving: SequentialSearch, shown: Shown) -> None:
         self._solving, self._shown = solving, shown
         self._guidance = Guidance(solving)
         self._left: Subproblem | None = None

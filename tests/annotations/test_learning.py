@@ -7,8 +7,8 @@ import pytest
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
-from metas.fzn_backend.solving import instance
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.search import instance
+from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.learning.learner import new_learner
 from support.harness import draw_model, through_views
@@ -169,7 +169,7 @@ def test_the_first_nogood_that_excludes_the_known_solution_stops_the_run():
         constraint int_lin_ne([1, 1], [x, y], 0); constraint int_lin_le([-1, 1], [x, y], 0);
         solve :: int_search([x, y], input_order, indomain_min, complete) satisfy;""")
     host = Host(print, print, flatzinc.source.word_at)
-    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(SearchOptions(False, False, 0, learning="on"), [])
     solving.driver.watch_over([0] * len(solving.store.bounds))
     with pytest.raises(MetasError, match=r"nogood 1 excludes the known solution: variable \d <= 0"):

@@ -3,7 +3,7 @@
 import random
 import re
 
-from metas.fzn_backend.solving import instance
+from metas.fzn_backend.search import instance
 from support.larger_models import draw_larger_model
 from support.random_terms import RandomTerm
 from support.running import EFFORT, solve

@@ -7,13 +7,13 @@ import pytest
 from metas.annotations.language.compiler import Host
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.flags import parse_flags
-from metas.fzn_backend.job import Job
 from metas.fzn_backend.parallel.coordinator import Coordinator, Pace
 from metas.fzn_backend.parallel.subproblems import LostTask
 from metas.fzn_backend.parallel.worker import Worker
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.solving import instance
+from metas.fzn_backend.search import instance
+from metas.fzn_backend.search.job import Job
 from support.larger_models import draw_larger_model
 from support.running import EFFORT, solve, solve_mixed
 

@@ -9,7 +9,7 @@ import pytest
 import metas
 from metas.fzn_backend.flags import EXTRA_FLAGS
 from metas.fzn_backend.memory_use import is_short_under
-from metas.fzn_backend.output import comment_text
+from metas.fzn_backend.reports.output import comment_text
 from metas.solvers.checking.checker import Checker
 from metas.solvers.errors import ModelError
 from support.running import fzn_metas, minizinc, read, run, solver_executable

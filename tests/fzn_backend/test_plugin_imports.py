@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import metas
-from metas.fzn_backend.plugin_files import read_plugin_with_modules
+from metas.fzn_backend.plugins.files import read_plugin_with_modules
 from support.running import fzn_metas, run
 
 FILES = {

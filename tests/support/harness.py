@@ -2,7 +2,7 @@
 
 import pytest
 
-from metas.fzn_backend.output import SolutionFormat
+from metas.fzn_backend.reports.output import SolutionFormat
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import translated
 from metas.solvers.fd.posting import post_model

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
-from metas.fzn_backend.output import SolutionFormat
+from metas.fzn_backend.commands.registration import solver_executable
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.registration import solver_executable
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.reports.output import SolutionFormat
+from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.checking.checker import Checker
 
 ROOT = Path(__file__).parents[2]
@@ -34,7 +34,7 @@ def solve(text, limit=None, host=None, seed=0, **options):
     flatzinc = read(text)
     views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
     host = host or Host(print, print, flatzinc.source.word_at)
-    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(
         SearchOptions(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **options}),
         views,
@@ -89,7 +89,7 @@ def solve_mixed(text, **options):
     """The status, and the solutions' integers followed by their floats."""
     flatzinc = read(text)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
-    solving = Solving(
+    solving = SequentialSearch(
         flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, flatzinc.source.word_at)
     )
     solving.prepare(SearchOptions(True, False, 0, **options), form.views, form.reals)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from metas.fzn_backend import registration
+from metas.fzn_backend.commands import registration
 from metas.solvers.kernel import cache
 
 OLDEST_MINIZINC = (2, 6)

@@ -20,7 +20,7 @@ from metas.annotations.language.search_values import SearchValues
 from metas.annotations.language.solve_item import annotation_parts
 from metas.annotations.language.terms import FloatVar, SolveItem, argument_of
 from metas.annotations.parallel.division import Division, divide
-from metas.fzn_backend.solving.driver import Driver
+from metas.fzn_backend.search.driver import Driver
 from metas.meta.detection import is_mixed
 from metas.solvers.fd.aliases import has_wide_domain
 from metas.solvers.fd.call import Call, constant, translated

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import queue
 
-from metas.fzn_backend.job import Job
 from metas.fzn_backend.parallel.coordinator import Pace
+from metas.fzn_backend.parallel.pools.workers import LocalWorker, LocalWorkers
 from metas.fzn_backend.parallel.subproblems import Progress, Task
 from metas.fzn_backend.parallel.worker import Worker
-from metas.fzn_backend.pools.crew import Crew, Hand
+from metas.fzn_backend.search.job import Job
 from metas.fzn_backend.work_thread import WorkThread
 from metas.solvers.errors import MetasError
 
@@ -23,16 +23,16 @@ class Cores:
         self._job = job
         self.pace = PROCESS_PACE if job.solving.mixed else THREAD_PACE
         self._unused = [job.solving]
-        self._crew, self._threads = Crew(self._hire), 0
+        self._workers, self._threads = LocalWorkers(self._create_worker), 0
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[Progress | BaseException] = queue.SimpleQueue()
 
-    def _hire(self, number: int) -> Hand:
+    def _create_worker(self, number: int) -> LocalWorker:
         job = self._job
         if number == 0 and self._unused:
             return Worker(self._unused.pop(), job.shown)
         if job.solving.mixed:
-            from metas.fzn_backend.pools.process import WorkerProcess, parcel_of
+            from metas.fzn_backend.parallel.pools.process import WorkerProcess, parcel_of
 
             return WorkerProcess(parcel_of(job.flatzinc.source, job.flags), number)
         return Worker(job.solving.sibling(number), job.shown)
@@ -49,7 +49,7 @@ class Cores:
     def _serve(self) -> None:
         while task := self._tasks.get():
             try:
-                self._done.put(self._crew.advance(task))
+                self._done.put(self._workers.advance(task))
             except Exception as error:
                 self._done.put(error)
         self._tasks.put(None)  # for the next thread
@@ -66,4 +66,4 @@ class Cores:
     def close(self) -> None:
         self._tasks.put(None)
         self._done.put(MetasError("the search was stopped"))
-        self._crew.dismiss()
+        self._workers.dismiss()

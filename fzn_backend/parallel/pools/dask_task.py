@@ -12,8 +12,8 @@ from typing import Any
 import distributed
 
 from metas import __version__
-from metas.fzn_backend.pools.crew import Crew
-from metas.fzn_backend.pools.process import WorkerProcess
+from metas.fzn_backend.parallel.pools.process import WorkerProcess
+from metas.fzn_backend.parallel.pools.workers import LocalWorkers
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel.cache import digest, sources
 
@@ -42,7 +42,7 @@ def advance(wanted_build: str, job: str, order: bytes) -> bytes:
         post = _posts[job] = _posts.get(job) or _Post(job)
         post.tasks.append(task)
     try:
-        return pickle.dumps(post.crew.advance(pickle.loads(order)))
+        return pickle.dumps(post.workers.advance(pickle.loads(order)))
     except MetasError as error:
         return pickle.dumps(error)
     finally:
@@ -54,7 +54,7 @@ def end_job(job: str) -> None:
     with _lock:
         post = _posts.pop(job, None)
     if post:
-        post.crew.dismiss()
+        post.workers.dismiss()
 
 
 class _Post:
@@ -62,7 +62,7 @@ class _Post:
 
     def __init__(self, job: str) -> None:
         parcel = distributed.Variable(job, distributed.get_client()).get(MODEL_SECONDS)
-        self.crew = Crew(lambda variant: WorkerProcess(parcel, variant))
+        self.workers = LocalWorkers(lambda variant: WorkerProcess(parcel, variant))
         self.tasks: list[Any] = []  # Dask's records of those that are running
         self.last_used = time.monotonic()
         threading.Thread(target=self._watch, args=(job,), daemon=True).start()

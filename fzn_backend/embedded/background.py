@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 
 from metas.annotations.language.compiler import Compiler, Host
 from metas.fzn_backend.flags import Flags
-from metas.fzn_backend.job import Job
-from metas.fzn_backend.pools.cores import Cores
+from metas.fzn_backend.parallel.pools.cores import Cores
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source, placed_in
-from metas.fzn_backend.searching import Searching, Verdict
-from metas.fzn_backend.solving.batches import Batch
+from metas.fzn_backend.reports.batches import Batch
+from metas.fzn_backend.search.job import Job
+from metas.fzn_backend.verdict import SolutionStream, Verdict
 from metas.fzn_backend.work_thread import WorkThread, describe
 from metas.solvers.errors import ModelError
 from metas.solvers.kernel.cache import load_kernel
@@ -32,7 +32,7 @@ class BackgroundSearch:
         self._messages: queue.SimpleQueue[Batch | BaseException | None] = queue.SimpleQueue()
         self._room = threading.Semaphore(1)  # the search runs one batch ahead
         self._singles: Iterator[Batch] = iter(())
-        self._searching: Searching | None = None
+        self._searching: SolutionStream | None = None
         self._is_stopped = self._is_closed = False
         self._compilers: list[Compiler] = []
         self._cores: Cores | None = None
@@ -53,7 +53,7 @@ class BackgroundSearch:
             with placed_in(source):
                 job = Job(read_flatzinc(source), flags, host._replace(note_compiler=self._watch))
                 self._form = job.form
-                self._searching = searching = Searching(job, lambda: self._open_pool(job))
+                self._searching = searching = SolutionStream(job, lambda: self._open_pool(job))
                 self._messages.put(None)
                 if self._deadline < math.inf:
                     self._stop_at_deadline()

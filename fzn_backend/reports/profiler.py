@@ -13,9 +13,9 @@ from collections.abc import Callable, Sequence
 from metas.annotations.language.compiler import Compiler, Host
 from metas.annotations.tracing.tree import Condition, Fate, TreeNode
 from metas.fzn_backend.flags import Flags
-from metas.fzn_backend.labels import Labels
 from metas.fzn_backend.reader.flatzinc import FlatZinc
-from metas.fzn_backend.report import Report
+from metas.fzn_backend.reports.labels import Labels
+from metas.fzn_backend.reports.streams import Report
 from metas.solvers.errors import MetasError
 
 PROTOCOL_VERSION = 3

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from metas import mznlib
-from metas.fzn_backend.declarations import Declaration, declarations_in, defined_variables
-from metas.fzn_backend.dzn_values import assignment, is_misread_in_json
-from metas.fzn_backend.json_values import to_json
+from metas.fzn_backend.embedded.declarations import Declaration, declarations_in, defined_variables
+from metas.fzn_backend.embedded.dzn_values import assignment, is_misread_in_json
+from metas.fzn_backend.embedded.json_values import to_json
 from metas.solvers.errors import ModelError
 
 DataPart = Mapping[str, Any] | str | os.PathLike[str]

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from metas.annotations.engine.protocol import CLAIM_IS_FORFEIT, CLAIM_RESTS_ON_POST, CLAIM_STANDS
 from metas.annotations.parallel.division import Division
-from metas.fzn_backend.job import Job
 from metas.fzn_backend.memory_use import peak_megabytes
-from metas.fzn_backend.solving.batches import Batch
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.reports.batches import Batch
+from metas.fzn_backend.search.job import Job
+from metas.fzn_backend.search.sequential import SequentialSearch
 
 if TYPE_CHECKING:
     from metas.fzn_backend.parallel.coordinator import Coordinator, Pool
@@ -37,12 +37,12 @@ class Verdict(StrEnum):
     UNBOUNDED = "unbounded"
 
 
-class Searching:
+class SolutionStream:
     """Another thread may ask how it stands at any moment."""
 
     def __init__(self, job: Job, open_pool: Callable[[], Pool]) -> None:
         self._job = job
-        self._search: Solving | Coordinator = job.solving
+        self._search: SequentialSearch | Coordinator = job.solving
         if job.solving.division in (Division.SPLIT, Division.PORTFOLIO):
             from metas.fzn_backend.parallel import coordinator
 

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, NoReturn
 
 from metas.annotations.language.compiler import Host
 from metas.fzn_backend.flags import Flags
-from metas.fzn_backend.job import Job
-from metas.fzn_backend.parallel.subproblems import LostTask, Task
+from metas.fzn_backend.parallel.subproblems import LostTask, Progress, Task
 from metas.fzn_backend.parallel.worker import Worker
-from metas.fzn_backend.plugin_files import PluginFile, read_plugin_with_modules, with_plugin_files
+from metas.fzn_backend.plugins.files import PluginFile, read_plugin_with_modules, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.report import claim_stdout
+from metas.fzn_backend.reports.streams import claim_stdout
+from metas.fzn_backend.search.job import Job
 from metas.fzn_backend.work_thread import describe, start_work
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel.cache import load_kernel

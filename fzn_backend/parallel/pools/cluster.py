@@ -18,10 +18,10 @@ from concurrent.futures import CancelledError
 from metas import __version__
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.parallel.coordinator import Pace
+from metas.fzn_backend.parallel.pools.process import parcel_of
 from metas.fzn_backend.parallel.subproblems import LostTask, Progress, Task
-from metas.fzn_backend.pools.process import parcel_of
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.report import Report
+from metas.fzn_backend.reports.streams import Report
 from metas.solvers.errors import MetasError
 
 try:
@@ -29,8 +29,8 @@ try:
 except ImportError:
     raise MetasError("--cluster needs Dask: install metas with its extra [cluster]") from None
 
-from metas.fzn_backend.pools import dask_task
-from metas.fzn_backend.pools.local_cluster import start_local_cluster
+from metas.fzn_backend.parallel.pools import dask_task
+from metas.fzn_backend.parallel.pools.local_cluster import start_local_cluster
 
 LOCAL = "local"
 ASK_VERSION = pkgutil.resolve_name, "metas:__version__"  # which any Python understands

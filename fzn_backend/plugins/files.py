@@ -29,7 +29,7 @@ def read_plugin(path: str) -> PluginFile:
 
 
 def read_plugin_with_modules(path: str) -> PluginFile:
-    from metas.fzn_backend.plugin_imports import modules_beside
+    from metas.fzn_backend.plugins.imports import modules_beside
 
     plugin = read_plugin(path)
     return plugin._replace(modules=modules_beside(plugin.folder, plugin.text))
@@ -38,7 +38,7 @@ def read_plugin_with_modules(path: str) -> PluginFile:
 def with_plugin_files(files: Iterable[PluginFile], host: Host) -> Host:
     for path, text, folder, modules in files:
         from metas.annotations.plugins.loading import with_plugins
-        from metas.fzn_backend.plugin_imports import allow_imports
+        from metas.fzn_backend.plugins.imports import allow_imports
 
         allow_imports(folder, modules)
         module = sys.modules["metas_plugin"] = types.ModuleType("metas_plugin")

@@ -5,10 +5,10 @@ from __future__ import annotations
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
 from metas.fzn_backend.flags import Flags
-from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import FlatZinc
-from metas.fzn_backend.solving.batches import Shown
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.reports.batches import Shown
+from metas.fzn_backend.reports.output import SolutionFormat
+from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.model import SATISFY
 from metas.solvers.tolerances import Tolerances
 from metas.solvers.views import view_of
@@ -37,7 +37,7 @@ class Job:
             is_parallel=flags.is_parallel,
             variant=variant,
         )
-        self.solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+        self.solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
         self.solving.prepare(self.options, form.views, form.reals)
         checked = map(view_of, range(len(flatzinc.model.variables) * flags.check))
         self.shown = Shown([*form.views, *checked], flags.check or bool(form.reals))

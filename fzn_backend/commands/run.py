@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from metas.annotations.language.compiler import Host
 from metas.fzn_backend.flags import Flags
-from metas.fzn_backend.job import Job
-from metas.fzn_backend.output import comment_text, progress_text, statistics_text
-from metas.fzn_backend.plugin_files import read_plugin, with_plugin_files
+from metas.fzn_backend.plugins.files import read_plugin, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc, read_source
 from metas.fzn_backend.reader.source import Source, placed_in
-from metas.fzn_backend.report import UNKNOWN, Report
-from metas.fzn_backend.searching import Searching, Verdict
-from metas.fzn_backend.solving.batches import Batch
+from metas.fzn_backend.reports.batches import Batch
+from metas.fzn_backend.reports.output import comment_text, progress_text, statistics_text
+from metas.fzn_backend.reports.streams import UNKNOWN, Report
+from metas.fzn_backend.search.job import Job
+from metas.fzn_backend.verdict import SolutionStream, Verdict
 from metas.solvers.kernel.cache import load_kernel
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ STATUS_LINES = {
 class Run:
     def __init__(self, flags: Flags, report: Report, started: float) -> None:
         self._flags, self._report, self._started = flags, report, started
-        self._searching: Searching | None = None
+        self._searching: SolutionStream | None = None
         report.last_words = self._last_words
 
     def execute(self) -> None:
@@ -42,7 +42,7 @@ class Run:
         load_kernel()
         with placed_in(source):
             self._job = self._set_up(source)
-            self._searching = searching = Searching(self._job, self._open_pool)
+            self._searching = searching = SolutionStream(self._job, self._open_pool)
             if self._flags.verbose:
                 threading.Thread(target=self._log_progress, args=(searching,), daemon=True).start()
             for batch in searching.batches():
@@ -52,7 +52,7 @@ class Run:
         if self._flags.verbose:
             self._report.log(f"{time.monotonic() - self._started:7.2f} s  {text}")
 
-    def _log_progress(self, searching: Searching) -> None:
+    def _log_progress(self, searching: SolutionStream) -> None:
         while True:
             time.sleep(PROGRESS_SECONDS)
             self._log(progress_text(searching.statistics))
@@ -63,7 +63,7 @@ class Run:
         host = with_plugin_files(map(read_plugin, flags.plugin), host)
         flatzinc = read_flatzinc(source)
         if flags.cp_profiler:
-            from metas.fzn_backend.profiler import connect_profiler
+            from metas.fzn_backend.reports.profiler import connect_profiler
 
             host = connect_profiler(flags, flatzinc, host, report)
         job = Job(flatzinc, flags, host)
@@ -72,7 +72,7 @@ class Run:
         if flags.is_parallel:
             self._log(job.solving.division.value)
         if flags.known_solution:
-            from metas.fzn_backend.known_solution import complete_solution
+            from metas.fzn_backend.search.known_solution import complete_solution
 
             quiet = host._replace(tree_listener=None)
             known = complete_solution(flags.known_solution, source, quiet, job.options)
@@ -81,18 +81,18 @@ class Run:
 
     def _open_pool(self) -> Pool:
         if self._flags.cluster:
-            from metas.fzn_backend.pools.cluster import Cluster
+            from metas.fzn_backend.parallel.pools.cluster import Cluster
 
             cluster = Cluster(self._flags, self._report)
             cluster.send(self._job.flatzinc.source)
             return cluster
-        from metas.fzn_backend.pools.cores import Cores
+        from metas.fzn_backend.parallel.pools.cores import Cores
 
         cores = Cores(self._job)
         self._report.clean_ups.append(cores.close)
         return cores
 
-    def _show(self, searching: Searching, batch: Batch) -> None:
+    def _show(self, searching: SolutionStream, batch: Batch) -> None:
         flags, job = self._flags, self._job
         wants_each = flags.all_solutions or flags.intermediate or job.solution_limit
         with self._report.exclusively():

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from metas import __version__
-from metas.fzn_backend import registration
-from metas.fzn_backend.doctor import examine
+from metas.fzn_backend.commands import registration
+from metas.fzn_backend.commands.doctor import examine
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel import build
 

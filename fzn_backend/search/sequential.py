@@ -14,8 +14,8 @@ from metas.annotations.language.search_values import (
     withdraw_search_values,
 )
 from metas.annotations.language.terms import FloatVar, IntVar, SolveItem
-from metas.fzn_backend.solving.batches import Batch, Shown
-from metas.fzn_backend.solving.instance import Instance, Request
+from metas.fzn_backend.reports.batches import Batch, Shown
+from metas.fzn_backend.search.instance import Instance, Request
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.aliases import adopt_new_bounds
 from metas.solvers.interval.reals import number_at
@@ -29,7 +29,7 @@ from metas.solvers.views import Var
 BATCH_WORDS = 1 << 14
 
 
-class Solving:
+class SequentialSearch:
     def __init__(self, heap: Heap, model: Model, solve: SolveItem, host: Host) -> None:
         self._heap, self._model, self._solve, self._host = heap, model, solve, host
         self.is_optimising = solve.goal != SATISFY
@@ -69,7 +69,7 @@ class Solving:
         self._batch: tuple[Array[Var], Array[int]] | None = None
         self._reader: Callable[[], list[int]] | None = None
 
-    def sibling(self, variant: int) -> Solving:
+    def sibling(self, variant: int) -> SequentialSearch:
         """Another search with the same variables, on the same model."""
         other, request = copy.copy(self), self._request
         other._request = request._replace(options=request.options._replace(variant=variant))

@@ -6,11 +6,11 @@ from typing import Any
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
-from metas.fzn_backend.output import SolutionFormat
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.printed import values_in
 from metas.fzn_backend.reader.source import Source
-from metas.fzn_backend.solving.search import Solving
+from metas.fzn_backend.reports.output import SolutionFormat
+from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.errors import MetasError
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.memory import null, to_list, to_text
@@ -28,7 +28,7 @@ def complete_solution(path: str, source: Source, host: Host, options: SearchOpti
         raise MetasError(f"{path} is not a solution as fzn-metas prints one") from None
     flatzinc = read_flatzinc(source)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
-    solving = Solving(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
     solving.prepare(
         options, form.views
     )  # with the same options, so that the variables are the same

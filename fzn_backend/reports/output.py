@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from metas.fzn_backend.reader.items import Output
-from metas.fzn_backend.solving.batches import Batch
+from metas.fzn_backend.reports.batches import Batch
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import BOOL, FLOAT, INT, SET, VARIABLE, IntSet, Model

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from metas.fzn_backend.flags import Flags, parse_flags
 from metas.fzn_backend.memory_use import is_memory_short
-from metas.fzn_backend.report import Report
+from metas.fzn_backend.reports.streams import Report
 from metas.fzn_backend.work_thread import describe, start_work
 
 ENDING_SIGNALS = "SIGINT", "SIGTERM", "SIGBREAK"  # the last only on Windows
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _work(flags: Flags, report: Report, started: float) -> None:
-    from metas.fzn_backend.run import Run
+    from metas.fzn_backend.commands.run import Run
 
     Run(flags, report, started).execute()
     report.finish()

@@ -1,0 +1,1 @@
+"""One search of one model: posting it, compiling its annotation, and drawing its solutions."""

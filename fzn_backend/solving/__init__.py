@@ -1,1 +1,0 @@
-"""One model from its posting to its verdict."""
