@@ -8,9 +8,6 @@ from typing import TYPE_CHECKING
 from metas.annotations.language.compiler import Compiler
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.store.domains import lb
-from metas.solvers.store.narrowing import fail
-from metas.solvers.store.state import DECISION
-from metas.solvers.views import variable_of
 
 if TYPE_CHECKING:
     from metas.meta.assistance import Assistant
@@ -25,11 +22,6 @@ class Helper:
         self._compiler, self._search, self._store = compiler, compiler.search, compiler.store
         self._is_useful = len(compiler.call.model.constraints) <= MAX_CONSTRAINTS
         self._has_examined = self._lacks_objective_bound = False
-        if self._is_useful:
-            self._store.ask_for_help, self._store.chores_to_help = (
-                compiler.guarded(self._help),
-                PATIENCE,
-            )
 
     @cached_property
     def _assistant(self) -> Assistant:
@@ -48,18 +40,3 @@ class Helper:
             and self._lacks_objective_bound
             and self._assistant.is_unbounded(self._search.objective)
         )
-
-    def _help(self, is_crawling: bool) -> None:
-        search, store = self._search, self._store
-        is_first, self._has_examined = not self._has_examined, True
-        if is_first and not search.solutions and self._assistant.refutes_model():
-            search.stack.length, search.is_exhaustive, store.gave_up = 0, True, False
-            search.is_root_refuted = True
-            fail(store, DECISION)
-        elif is_crawling:
-            recent = (
-                change.place for change in store.trail[max(0, len(store.trail) - RECENT_CHANGES) :]
-            )
-            self._assistant.help_here(
-                [variable_of(place) for place in recent if place < len(store.bounds)]
-            )

@@ -9,16 +9,20 @@ from metas.annotations.engine.protocol import Combinator
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, Term, term
 from metas.solvers.fd.call import Call
+from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push
 from metas.solvers.model import DEFINED, INTRODUCED
-from metas.solvers.store.domains import is_fixed
+from metas.solvers.store.domains import domain_of, span
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, variable_of, view_of
 
+# Halving a domain this wide settles little, so the choices that constrain it are made first.
+WIDE_SPAN = 10**6
+
 
 class Labelling(Struct):
-    """Deals the open variables of the store into groups, each to the first that asks for it."""
+    """Deals the open integers of the store into groups, each to the first that asks for it."""
 
     store: Store
     is_dealt: Array[int]
@@ -26,16 +30,18 @@ class Labelling(Struct):
 
 
 @inline
-def _deal(labelling: Labelling, x: Var) -> None:
-    if not labelling.is_dealt[variable_of(x)] and not is_fixed(labelling.store, x):
+def _deal(labelling: Labelling, x: Var, max_span: int) -> None:
+    store = labelling.store
+    is_wanted = 0 < span(store, x) <= max_span and not domain_of(store, x).is_real
+    if is_wanted and not labelling.is_dealt[variable_of(x)]:
         labelling.is_dealt[variable_of(x)] = True
-        push(labelling.store.memory, labelling.dealt, x)
+        push(store.memory, labelling.dealt, x)
 
 
 @kernel
-def _deal_views(labelling: Labelling, views: Array[Var]) -> int:
+def _deal_views(labelling: Labelling, views: Array[Var], max_span: int) -> int:
     for x in views:
-        _deal(labelling, x)
+        _deal(labelling, x, max_span)
     return len(labelling.dealt)
 
 
@@ -43,14 +49,14 @@ def _deal_views(labelling: Labelling, views: Array[Var]) -> int:
 def _deal_decisions(labelling: Labelling, call: Call) -> int:
     for number in range(len(call.views)):
         if not call.model.variables[number].flags & (INTRODUCED | DEFINED):
-            _deal(labelling, call.views[number])
+            _deal(labelling, call.views[number], INFINITY)
     return len(labelling.dealt)
 
 
 @kernel
-def _deal_rest(labelling: Labelling) -> int:
+def _deal_rest(labelling: Labelling, max_span: int) -> int:
     for number in range(len(labelling.is_dealt)):
-        _deal(labelling, view_of(number))
+        _deal(labelling, view_of(number), max_span)
     return len(labelling.dealt)
 
 
@@ -61,27 +67,34 @@ def _new_labelling(compiler: Compiler) -> Labelling:
     return labelling
 
 
-def has_unprinted_decisions(compiler: Compiler, printed: Array[Var]) -> bool:
+def decision_variables(compiler: Compiler) -> Array[Var]:
+    """The open integers that the modeller has declared, and not defined."""
     labelling = _new_labelling(compiler)
-    return _deal_views(labelling, printed) < _deal_decisions(labelling, compiler.call)
+    return labelling.dealt[: _deal_decisions(labelling, compiler.call)]
+
+
+def _labelling(xs: Any) -> Term:
+    return term("int_search", xs, term("metas_conflicts"), term("metas_guided"))
 
 
 def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
-    """The default search. If it enumerates, it finds each assignment of `printed` once."""
-    labelling = _new_labelling(compiler)
+    """If it `enumerates`, it finds each assignment of `printed` once."""
+    labelling, decisions = _new_labelling(compiler), compiler.decisions
     ends = [
         0,
-        _deal_views(labelling, printed if enumerates else printed[:0]),
-        _deal_decisions(labelling, compiler.call),
-        _deal_rest(labelling),
+        _deal_views(labelling, printed if enumerates else printed[:0], INFINITY),
+        _deal_views(labelling, decisions, WIDE_SPAN),
+        _deal_rest(labelling, WIDE_SPAN),
+        _deal_views(labelling, decisions, INFINITY),
+        _deal_rest(labelling, INFINITY),
     ]
-    groups: list[Any] = [labelling.dealt[start:end] for start, end in itertools.pairwise(ends)]
-    compiler.decisions = labelling.dealt[: ends[2]]
-    first, *rest = (
-        term("int_search", xs, term("metas_conflicts"), term("metas_guided")) for xs in groups
+    first, *rest = (labelling.dealt[start:end] for start, end in itertools.pairwise(ends))
+    unprinted = term("metas_and", [_labelling(xs) for xs in rest if xs])
+    return (
+        term("metas_and", [_labelling(first), term("metas_commit", unprinted)])
+        if enumerates
+        else unprinted
     )
-    unprinted = term("metas_and", [*rest])
-    return term("metas_and", [first, term("metas_commit", unprinted)]) if enumerates else unprinted
 
 
 @builds("metas_complete")

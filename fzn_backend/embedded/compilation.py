@@ -22,9 +22,9 @@ from subprocess import DEVNULL, PIPE
 from typing import Any
 
 from metas.fzn_backend.commands import registration
+from metas.fzn_backend.embedded import relay
 from metas.fzn_backend.embedded.json_values import from_json
 from metas.fzn_backend.embedded.model_files import Data, ModelFiles
-from metas.fzn_backend.embedded.relay import relay
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.reports.output import SEPARATOR
 from metas.solvers.errors import MetasError, ModelError, SetupError

@@ -12,7 +12,7 @@ from metas.annotations.engine.loop import exit_top
 from metas.annotations.engine.protocol import Combinator
 from metas.annotations.helper import Helper
 from metas.annotations.language.compiler import Compiler, Host
-from metas.annotations.language.default_search import default_search
+from metas.annotations.language.default_search import decision_variables, default_search
 from metas.annotations.language.macros import FAILURES
 from metas.annotations.language.options import AUTO, ON, SearchOptions
 from metas.annotations.language.plan import plan_search
@@ -145,6 +145,7 @@ class Instance:
 
     def _compile(self, compiler: Compiler, printed: Array[Var]) -> None:
         search, options = self.search, self._request.options
+        compiler.decisions = decision_variables(compiler)
         if not self.mixed:
             compiler.completion = default_search(compiler, printed, self._request.is_enumeration)
         parts = self._parts._replace(is_free=False) if self.mixed else self._parts

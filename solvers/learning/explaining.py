@@ -5,14 +5,23 @@ from __future__ import annotations
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_struct
 from metas.solvers.store.atoms import LACKS, atom_slot
-from metas.solvers.store.citing import cite_decisions, cite_holes, cite_lb, cite_scope, cite_ub
+from metas.solvers.store.citing import (
+    cite_decisions,
+    cite_holes,
+    cite_kept_reason,
+    cite_lb,
+    cite_scope,
+    cite_ub,
+)
 from metas.solvers.store.domains import is_punched, lb, ub
 from metas.solvers.store.log import ROOT_ENTRY, entry_of_bound, entry_of_hole, go_back
 from metas.solvers.store.propagator import propagator_of
 from metas.solvers.store.state import (
     ALL_DECISIONS,
     BOUND,
+    CAUSE_SHIFT,
     CONFLICT,
+    FIRST_KEPT_REASON,
     HOLE,
     Atom,
     Inference,
@@ -29,6 +38,9 @@ def _ask(store: Store, inference: Inference, is_late: bool) -> bool:
     if this.explain and (this.is_timeless or not is_late) and this.explain(store, this, inference):
         return True
     store.log.reason.length = start
+    if FIRST_KEPT_REASON <= inference.cause < 1 << CAUSE_SHIFT:
+        cite_kept_reason(store, inference.cause)
+        return True
     if is_late:
         return False
     if inference.cause == ALL_DECISIONS:

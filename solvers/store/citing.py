@@ -10,20 +10,24 @@ from __future__ import annotations
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.memory import push
-from metas.solvers.store.atoms import at_least_atom, lacks_atom
+from metas.solvers.kernel.memory import copy_into, push, resize
+from metas.solvers.store.atoms import EQUALS, LACKS, at_least_atom, atom_slot, lacks_atom
 from metas.solvers.store.domains import lb, next_value, run_end, size, stored_value, ub
 from metas.solvers.store.log import ROOT_ENTRY
 from metas.solvers.store.state import (
     BOUND,
     CAUSE_SHIFT,
     DECISION,
+    FIRST_KEPT_REASON,
     HOLE,
+    Atom,
     Cause,
     Event,
     Inference,
     Propagator,
     Store,
+    read,
+    write,
 )
 from metas.solvers.views import Literal, Var, negated, offset_of, slot_of, variable_of, view_of
 
@@ -207,3 +211,34 @@ def cite_decisions(store: Store, level: int) -> None:
                 cite_absent(store, entry.slot, entry.value)
             else:
                 cite_lb(store, entry.slot, entry.new)
+
+
+@kernel
+def keep_reason(store: Store) -> Cause:
+    """Turn the atoms that have just been cited into a cause, which lasts until backtracking.
+    This is for inferences that could not be explained later."""
+    log, start = store.log, read(store, store.kept_reasons_end)
+    resize(store.memory, log.kept_reasons, start + 1 + len(log.reason))
+    log.kept_reasons[start] = Atom(0, len(log.reason))
+    copy_into(log.kept_reasons[start + 1 :], log.reason[:])
+    write(store, store.kept_reasons_end, len(log.kept_reasons))
+    log.reason.length = 0
+    return FIRST_KEPT_REASON + start
+
+
+@kernel
+def cite_kept_reason(store: Store, cause: Cause) -> None:
+    kept = store.log.kept_reasons[cause - FIRST_KEPT_REASON :]
+    for atom in kept[1 : 1 + kept[0].value]:
+        push(store.memory, store.log.reason, atom)
+
+
+@inline
+def cite_atom(store: Store, atom: Atom) -> None:
+    """An equality is cited as its two bounds, each of which has its own cause."""
+    if atom.flagged_slot & EQUALS:
+        cite_value(store, atom_slot(atom), atom.value)
+    elif atom.flagged_slot & LACKS:
+        cite_absent(store, atom_slot(atom), atom.value)
+    else:
+        cite_lb(store, atom.flagged_slot, atom.value)

@@ -7,7 +7,7 @@ leaves it as it is and sets `store.failed`, so a propagator need not check after
 from __future__ import annotations
 
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE
-from metas.solvers.kernel.intrinsics import END, bit, lowest_bit, without_lowest_bit
+from metas.solvers.kernel.intrinsics import END, bit, lowest_bit, wide, without_lowest_bit
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import append
 from metas.solvers.kernel.sorting import count_below
@@ -31,6 +31,7 @@ from metas.solvers.store.domains import (
 from metas.solvers.store.log import log_bound, log_hole
 from metas.solvers.store.state import (
     BOUND,
+    CAUSE_SHIFT,
     CONFLICT,
     DECISION,
     DISCRETE,
@@ -48,6 +49,7 @@ from metas.solvers.store.state import (
 from metas.solvers.views import Literal, Var, complement, negated, offset_of, slot_of, variable_of
 
 TRIGGERS_PER_VARIABLE = 4
+NEGLIGIBLE_STEPS = 1 << 20  # a step is small if it would take more than this many to cross a domain
 
 
 @inline
@@ -120,6 +122,8 @@ def _raise_bound(store: Store, slot: int, asked: int, kind: int, cause: Cause) -
             store.gave_up, cause = True, DECISION  # it is no proof, so nothing is learnt from it
         _fail_to_infer(store, kind, slot, asked, cause)
         return False
+    if store.is_creeping and _is_negligible(store, slot, value, cause):
+        return False
     if store.log:
         entry = log_bound(store, slot, asked, cause)
         entry.kind, entry.new = kind, value
@@ -132,6 +136,15 @@ def _raise_bound(store: Store, slot: int, asked: int, kind: int, cause: Cause) -
         fixed = stored_value(slot, value)
         _announce(store, fix_trigger(slot), fixed, fixed, cause)
     return True
+
+
+@kernel
+def _is_negligible(store: Store, slot: int, value: int, cause: Cause) -> bool:
+    """Whether a step may be left out, to end a creeping propagation that has no shortcut and let
+    the search branch. Only propagators of inequalities are known to take the step again later."""
+    step = wide(value) - store.bounds[slot]
+    is_small = step * NEGLIGIBLE_STEPS < wide(-store.bounds[slot ^ 1]) - value
+    return is_small and bool(store.propagators[cause >> CAUSE_SHIFT].as_inequality)
 
 
 @kernel

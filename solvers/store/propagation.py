@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from metas.solvers.kernel.intrinsics import fence, lowest_bit, without_lowest_bit
-from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.memory import copy_into
+from metas.solvers.kernel.intrinsics import bit, fence, highest_bit, lowest_bit, without_lowest_bit
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import append, copy_into, copy_struct
+from metas.solvers.store.citing import slot_of_event
+from metas.solvers.store.cycles import shortcut_cycle
 from metas.solvers.store.log import compact_log
-from metas.solvers.store.narrowing import fail
+from metas.solvers.store.narrowing import fail, lb_trigger
 from metas.solvers.store.propagator import propagator_of, wake
 from metas.solvers.store.state import (
     AT_FIXPOINT,
@@ -21,7 +23,9 @@ from metas.solvers.store.state import (
 )
 
 STEPS_BETWEEN_CHORES = 1 << 10
-CRAWL = 1 << 10  # chores in one propagation; help is sought then, and each time they double
+FIRST_CYCLE_CHECK = 8  # chores in one propagation; another follows each time they double
+HOPELESS_CHORES, CREEPING_REPEATS = 64, 16  # by then, a cycle that still turns has no shortcut
+MAX_RECORDED_CHORES = 256  # the steps of so many are searched for a cycle
 TRAIL_SLACK = 1 << 20  # changes since the checkpoint that are not worth compacting
 
 
@@ -33,11 +37,14 @@ def propagate(store: Store) -> bool:
         if store.log and store.log.visited < len(store.log.entries):
             store.log.nogoods.propagate(store, store.log.nogoods)
         elif delivered < len(store.events):
+            if store.is_recording:
+                _record(store, store.events[delivered])
             _deliver(store, _take_event(store, delivered))
             delivered += 1
         else:
             delivered = store.events.length = 0
             if not store.busy_priorities:
+                store.is_recording = store.is_creeping = False
                 return True
             _run(store, _dequeue(store))
         store.steps_to_chores -= 1
@@ -58,6 +65,33 @@ def _take_event(store: Store, place: int) -> Event:
     event.new = source.new
     event.cause = source.cause
     return event
+
+
+@kernel
+def _record(store: Store, event: Event) -> None:
+    if event.trigger == lb_trigger(slot_of_event(event)):
+        copy_struct(Event, append(store.memory, store.recorded), event)
+
+
+@inline
+def _repeats_last_event(events: Array[Event]) -> bool:
+    count = 0
+    for event in events:
+        count += event.trigger == events[len(events) - 1].trigger
+    return count >= CREEPING_REPEATS
+
+
+@kernel
+def _watch_for_cycles(store: Store, chores: int) -> None:
+    """Record events during the last quarter of the chores before each power of two."""
+    if store.is_recording and not without_lowest_bit(chores) and not store.failed:
+        shortcut_cycle(store, store.recorded[:])
+        store.is_creeping = chores >= HOPELESS_CHORES and _repeats_last_event(store.recorded[:])
+    next_check = max(2 * bit(highest_bit(chores)), FIRST_CYCLE_CHECK)
+    if next_check - chores > min(next_check // 4, MAX_RECORDED_CHORES):
+        store.is_recording = False
+    elif not store.is_recording:
+        store.is_recording, store.recorded.length = True, 0
 
 
 @inline
@@ -105,15 +139,14 @@ def _do_chores(store: Store, delivered: int, chores_in_this_run: int) -> None:
     store.steps_to_chores = STEPS_BETWEEN_CHORES
     copy_into(store.events[:], store.events[delivered:])
     store.events.length -= delivered
-    if len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block):
+    is_long = len(store.trail) - store.checkpoint > TRAIL_SLACK + 2 * len(store.block)
+    if is_long and not store.failed:
         if store.log:
             compact_log(store)
         else:
             compact_trail(store, store.checkpoint)
     store.chores += 1
-    is_crawling = chores_in_this_run >= CRAWL and not without_lowest_bit(chores_in_this_run)
-    if store.ask_for_help and (is_crawling or store.chores == store.chores_to_help):
-        store.ask_for_help(is_crawling)
+    _watch_for_cycles(store, chores_in_this_run)
     fence()
     if store.stop_requested:
         fail(store, DECISION)
@@ -121,6 +154,7 @@ def _do_chores(store: Store, delivered: int, chores_in_this_run: int) -> None:
 
 @inline
 def _abandon(store: Store) -> None:
+    store.is_recording = store.is_creeping = False
     store.events.length = 0
     while store.busy_priorities:
         _dequeue(store)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from metas.solvers.kernel.intrinsics import address_of
-from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, Wide, inline, kernel
 from metas.solvers.kernel.memory import (
     Memory,
     append,
@@ -33,6 +33,7 @@ CAUSE_SHIFT = 32
 GIVEN = 0  # it holds for good, as does what the model says, and the bound on the objective
 DECISION = 1  # the search has imposed it, so a nogood that relies on it must name it
 ALL_DECISIONS = 2  # it follows from the decisions before it, in steps that have been forgotten
+FIRST_KEPT_REASON = 3  # this and what follows it: a place in `Log.kept_reasons`
 
 # Representations of a domain, after Minion. Each is exact: the choice only affects speed.
 BOOLEAN = 0  # at most two neighbouring values
@@ -59,6 +60,7 @@ class Propagator(Struct):
     propagate: Callable[[Store, Any], int]
     prepare: Callable[[Store, Any], None]  # if any: runs before the first event, prunes nothing
     explain: Callable[[Store, Any, Inference], bool]  # if none, or if it declines: the whole scope
+    as_inequality: Callable[[Store, Any, int, Derivation], bool]  # if any; see `cycles`
     cause: Cause
     priority: int
     entailed: Cell
@@ -112,6 +114,7 @@ class Log(Struct):
     nogoods: Propagator  # runs on each new entry before anything else
     failure: LogEntry  # the first inference that could not be made
     reason: Vector[Atom]  # what explanations cite
+    kept_reasons: Vector[Atom]  # those that were cited at once, each after its length
     summary: Vector[LogEntry]  # scratch
 
 
@@ -122,6 +125,20 @@ class Event(Struct):
     old: int
     new: int
     cause: Cause
+
+
+class Addend(NamedTuple):
+    factor: int
+    x: Var
+
+
+class Derivation(Struct):
+    """Where a propagator writes the inequality by which it raised a bound: while the conditions
+    hold, the sum is at most the limit."""
+
+    addends: Vector[Addend]
+    limit: Wide
+    conditions: Vector[Atom]
 
 
 class Subscriber(Struct):
@@ -217,8 +234,11 @@ class Store(Struct):
     propagations: int
     steps_to_chores: int
     chores: int  # so far; a measure of all the work done
-    chores_to_help: int
-    ask_for_help: Callable[[bool], None]  # if any; told whether one propagation is crawling
+    is_recording: bool  # a propagation has gone on for so long that its events are being kept
+    is_creeping: bool  # and they have shown a bound that rises again and again
+    recorded: Vector[Event]
+    cycles: Struct  # scratch of `cycles`, made when first needed
+    kept_reasons_end: Cell
     scratch: Array[int]
 
 
@@ -228,7 +248,7 @@ def new_store(memory: Memory) -> Store:
     store.memory = memory
     store.event = new(memory, Event)
     store.queues = new_array(memory, Queue, PRIORITY_COUNT)
-    store.gap_count = new_cell(store, 0)
+    store.gap_count, store.kept_reasons_end = new_cell(store, 0), new_cell(store, 0)
     push(memory, store.propagators, new(memory, Propagator))  # stands for GIVEN
     new_variable(store, 0, 0)
     return store

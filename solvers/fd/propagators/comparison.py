@@ -8,7 +8,7 @@ from typing import Any
 from metas.solvers.fd.call import Call, int_at, var_at, vars_at
 from metas.solvers.fd.propagators.value_literals import post_is_not_value, post_is_value
 from metas.solvers.fd.registry import PAR_BOOL, VAR_BOOL, VAR_INT, VAR_INTS, constraint, reifiable
-from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.intrinsics import END, wide
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import push
 from metas.solvers.store.citing import (
@@ -24,6 +24,7 @@ from metas.solvers.store.citing import (
     noting,
     removed_value,
 )
+from metas.solvers.store.cycles import assume, derive_at_most, derive_equal
 from metas.solvers.store.domains import (
     contains,
     first_common_value,
@@ -52,6 +53,7 @@ from metas.solvers.store.state import (
     ENTAILED,
     GIVEN,
     PRUNED,
+    Derivation,
     Event,
     Inference,
     Propagator,
@@ -66,6 +68,7 @@ class Comparison(Propagator):
     x: Var
     y: Var
     control: Literal
+    gap: int  # of x + gap <= y, where that is too large for a view's offset
     witness: int  # of equality: a value that both had when last looked at
 
 
@@ -81,9 +84,9 @@ def _new_comparison(
 @inline
 def _less_equal(store: Store, this: Comparison) -> None:
     if is_true(store, this.control):
-        set_lb(store, this.y, lb(store, this.x), noting(this, ON_Y))
-        set_ub(store, this.x, ub(store, this.y), noting(this, ON_X))
-    elif lb(store, this.x) > ub(store, this.y):
+        set_lb(store, this.y, lb(store, this.x) + this.gap, noting(this, ON_Y))
+        set_ub(store, this.x, ub(store, this.y) - this.gap, noting(this, ON_X))
+    elif lb(store, this.x) + this.gap > ub(store, this.y):
         set_false(store, this.control, noting(this, ON_CONTROL))
 
 
@@ -91,16 +94,22 @@ def _less_equal(store: Store, this: Comparison) -> None:
 def _explain_less_equal(store: Store, this: Comparison, inference: Inference) -> bool:
     x, y, target = this.x, this.y, note_of(inference)
     if target == ON_CONTROL:
-        least = ub(store, y) + 1 if variable_of(x) else lb(store, x)
-        cite_lb(store, x, least)
+        least = ub(store, y) + 1 if variable_of(x) else lb(store, x) + this.gap
+        cite_lb(store, x, least - this.gap)
         cite_ub(store, y, least - 1)
         return True
     cite_true(store, this.control)
     if target == ON_Y:
-        cite_lb(store, x, inferred_lb(inference, y))
+        cite_lb(store, x, inferred_lb(inference, y) - this.gap)
     else:
-        cite_ub(store, y, inferred_ub(inference, x))
+        cite_ub(store, y, inferred_ub(inference, x) + this.gap)
     return True
+
+
+@kernel
+def _less_equal_as_inequality(store: Store, this: Comparison, slot: int, to: Derivation) -> bool:
+    to.limit = wide(-this.gap)
+    return assume(store, to, this.control, 1) and derive_at_most(store, to, this.x, this.y, slot)
 
 
 @kernel
@@ -125,12 +134,19 @@ def post_less_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
         set_lb(store, y, lb(store, x), GIVEN)
         set_ub(store, x, ub(store, y), GIVEN)
     else:
-        this = _new_comparison(store, _propagate_less_equal, x, y, control)
-        this.explain = _explain_less_equal
-        this.is_timeless = not (variable_of(x) and variable_of(y)) or is_true(store, control)
-        advise(store, this, x, ON_LB, _advise_less_equal, 0)
-        advise(store, this, y, ON_UB, _advise_less_equal, 0)
-        advise(store, this, control, ON_TRUE, _advise_less_equal, 0)
+        post_gap_between(store, x, 0, y, control)
+
+
+@kernel
+def post_gap_between(store: Store, x: Var, gap: int, y: Var, control: Literal) -> None:
+    """x + gap <= y, for two variables whose bounds leave room in a word to add the gap."""
+    this = _new_comparison(store, _propagate_less_equal, x, y, control)
+    this.gap, this.explain = gap, _explain_less_equal
+    this.as_inequality = _less_equal_as_inequality
+    this.is_timeless = not (variable_of(x) and variable_of(y)) or is_true(store, control)
+    advise(store, this, x, ON_LB, _advise_less_equal, 0)
+    advise(store, this, y, ON_UB, _advise_less_equal, 0)
+    advise(store, this, control, ON_TRUE, _advise_less_equal, 0)
 
 
 @kernel
@@ -159,6 +175,11 @@ def _explain_equal(store: Store, this: Comparison, inference: Inference) -> bool
 
 
 @kernel
+def _equal_as_inequality(store: Store, this: Comparison, slot: int, to: Derivation) -> bool:
+    return assume(store, to, this.control, 1) and derive_equal(store, to, this.x, this.y, slot)
+
+
+@kernel
 def _advise_equal(store: Store, this: Comparison, x: Var, event: Event) -> None:
     if is_true(store, this.control) or not contains(store, x, this.witness):
         wake(store, this, event)
@@ -179,6 +200,7 @@ def post_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
         expect_holes(store, y)
         this = _new_comparison(store, _propagate_equal, x, y, control)
         this.explain = _explain_equal
+        this.as_inequality = _equal_as_inequality
         advise(store, this, x, ON_DOMAIN, _advise_equal, x)
         advise(store, this, y, ON_DOMAIN, _advise_equal, y)
         subscribe(store, this, control, ON_TRUE)

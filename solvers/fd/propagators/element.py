@@ -48,6 +48,7 @@ from metas.solvers.store.citing import (
     root_lb,
     ruled_out,
 )
+from metas.solvers.store.cycles import assume, derive_equal
 from metas.solvers.store.domains import contains, first_common_value, is_fixed, lb, span, ub, values
 from metas.solvers.store.narrowing import keep_common, remove, remove_range, set_bounds
 from metas.solvers.store.propagator import ON_DOMAIN, advise, new_propagator, schedule, subscribe
@@ -60,6 +61,7 @@ from metas.solvers.store.state import (
     GIVEN,
     LINEAR,
     PRUNED,
+    Derivation,
     Event,
     Inference,
     Propagator,
@@ -248,6 +250,15 @@ def _explain_variables(store: Store, this: Element, inference: Inference) -> boo
 
 
 @kernel
+def _as_inequality(store: Store, this: Element, slot: int, to: Derivation) -> bool:
+    index = lb(store, this.index)
+    is_chosen = assume(store, to, this.index, index) and assume(
+        store, to, negated(this.index), -index
+    )
+    return is_chosen and derive_equal(store, to, this.entries[index].x, this.result, slot)
+
+
+@kernel
 def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
     """The index starts at zero."""
     store = call.store
@@ -262,6 +273,7 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
     this = new_propagator(store, Element, _propagate_variables, LINEAR)
     this.index, this.result, this.origin = index, result, lb(store, result)
     this.explain = _explain_variables
+    this.as_inequality = _as_inequality
     this.entries = new_array(store.memory, Entry, len(xs))
     is_frugal = store.favours_learning and call.strength != DOMAIN_STRENGTH
     if span(store, result) < (MAX_SPAN_WHEN_LEARNING if is_frugal else MAX_WATCHED_SPAN):

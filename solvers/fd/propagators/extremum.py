@@ -21,6 +21,7 @@ from metas.solvers.store.citing import (
     noting,
     removed_value,
 )
+from metas.solvers.store.cycles import assume, derive_at_most
 from metas.solvers.store.domains import contains, is_fixed, lb, ub, values
 from metas.solvers.store.narrowing import fail, remove, set_bounds, set_lb, set_ub
 from metas.solvers.store.propagator import (
@@ -38,6 +39,7 @@ from metas.solvers.store.state import (
     GIVEN,
     LINEAR,
     PRUNED,
+    Derivation,
     Inference,
     Propagator,
     Store,
@@ -98,12 +100,36 @@ def _explain_maximum(store: Store, this: Maximum, inference: Inference) -> bool:
 
 
 @kernel
+def _maximum_as_inequality(store: Store, this: Maximum, slot: int, to: Derivation) -> bool:
+    """The result is at least each element, and at most the only one that can reach it."""
+    result, leader = this.result, this.xs[0]
+    for x in this.xs:
+        if slot == slot_of(x) ^ 1:
+            return derive_at_most(store, to, x, result, slot)
+        if (
+            lb(store, x) > lb(store, leader)
+            if slot == slot_of(result)
+            else ub(store, x) > ub(store, leader)
+        ):
+            leader = x
+    if slot == slot_of(result):
+        return derive_at_most(store, to, leader, result, slot)
+    for x in this.xs:
+        if x != leader and not assume(store, to, negated(x), 1 - lb(store, result)):
+            return False
+    return assume(store, to, result, lb(store, result)) and derive_at_most(
+        store, to, result, leader, slot
+    )
+
+
+@kernel
 def post_maximum(call: Call, xs: Array[Var], result: Var) -> None:
     if not len(xs):
         fail(call.store, GIVEN)
     this = new_propagator(call.store, Maximum, _propagate_maximum, LINEAR if len(xs) > 2 else CHEAP)
     this.xs, this.result = xs, result
     this.explain = _explain_maximum
+    this.as_inequality = _maximum_as_inequality
     subscribe_all(call.store, this, xs, ON_BOUNDS)
     subscribe(call.store, this, result, ON_BOUNDS)
 

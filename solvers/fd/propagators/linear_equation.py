@@ -17,11 +17,12 @@ from metas.solvers.fd.propagators.terms import (
     is_difference,
     negated_terms,
 )
-from metas.solvers.kernel.intrinsics import narrow, quotient
+from metas.solvers.kernel.intrinsics import narrow, quotient, wide
 from metas.solvers.kernel.language import Array, Wide, inline, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.model import DOMAIN_STRENGTH
 from metas.solvers.store.citing import cite_ub, inferred_lb
+from metas.solvers.store.cycles import add_to_derivation
 from metas.solvers.store.domains import contains, is_false, is_true, lb, size, span, ub, values
 from metas.solvers.store.narrowing import remove, set_lb, set_ub
 from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
@@ -32,6 +33,7 @@ from metas.solvers.store.state import (
     FAILED,
     PRUNED,
     QUADRATIC,
+    Derivation,
     Inference,
     Propagator,
     Store,
@@ -81,6 +83,15 @@ def _explain_triple(store: Store, this: Triple, inference: Inference) -> bool:
     room = total - inferred_lb(inference, x)  # for y + z
     cite_ub(store, y, ub(store, y))
     cite_ub(store, z, room - ub(store, y))
+    return True
+
+
+@kernel
+def _triple_as_inequality(store: Store, this: Triple, slot: int, to: Derivation) -> bool:
+    is_mirrored = slot in (slot_of(this.x), slot_of(this.y), slot_of(this.z))
+    for x in (this.x, this.y, this.z):
+        add_to_derivation(store, to, 1, negated(x) if is_mirrored else x)
+    to.limit = wide(-this.total if is_mirrored else this.total)
     return True
 
 
@@ -165,6 +176,7 @@ def post_equation(call: Call, terms: Array[Term], total: Wide, control: Literal)
         this = new_propagator(store, Triple, _propagate_triple, CHEAP)
         this.x, this.y, this.z, this.total = terms[0].x, terms[1].x, terms[2].x, narrow(total)
         this.explain = _explain_triple
+        this.as_inequality = _triple_as_inequality
         for term in terms:
             subscribe(store, this, term.x, ON_BOUNDS)
     else:

@@ -7,13 +7,20 @@ than it. For 0/1 sums this is counting, at constant cost per assignment.
 from __future__ import annotations
 
 from metas.solvers.fd.propagators.clause import post_at_least
-from metas.solvers.fd.propagators.comparison import post_less_equal
-from metas.solvers.fd.propagators.terms import Term, as_difference, fits_a_word, is_difference
+from metas.solvers.fd.propagators.comparison import post_gap_between, post_less_equal
+from metas.solvers.fd.propagators.terms import (
+    Term,
+    as_difference,
+    fits_a_word,
+    has_unit_factors,
+    is_difference,
+)
 from metas.solvers.kernel.arithmetic import is_infinite, saturated, wide_floor_divide
 from metas.solvers.kernel.intrinsics import narrow, quotient, wide
 from metas.solvers.kernel.language import Array, Wide, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.store.citing import cite_lb, cite_true, inferred_ub, note_of, noting, root_lb
+from metas.solvers.store.cycles import add_to_derivation, assume
 from metas.solvers.store.domains import is_false, is_true, lb, span, ub
 from metas.solvers.store.narrowing import set_false, set_ub
 from metas.solvers.store.propagator import (
@@ -30,6 +37,7 @@ from metas.solvers.store.state import (
     ENTAILED,
     LINEAR,
     Cell,
+    Derivation,
     Event,
     Inference,
     Propagator,
@@ -120,6 +128,19 @@ def _explain(store: Store, this: Inequality, inference: Inference) -> bool:
     return excess >= 0
 
 
+@kernel
+def _derive(store: Store, terms: Array[Term], control: Literal, to: Derivation) -> bool:
+    for term in terms:
+        add_to_derivation(store, to, term.factor, term.x)
+    return assume(store, to, control, 1)
+
+
+@kernel
+def _as_inequality(store: Store, this: Inequality, slot: int, to: Derivation) -> bool:
+    to.limit = wide(this.bound)
+    return _derive(store, this.terms, this.control, to)
+
+
 class WideInequality(Propagator):
     """For sums that may overflow a word, and variables that may lack a bound."""
 
@@ -147,8 +168,25 @@ def _propagate_wide(store: Store, this: WideInequality) -> int:
             room = slack if unbounded else slack + wide(term.factor) * low
             if room < wide(term.factor) * ub(store, term.x):
                 high = saturated(wide_floor_divide(room, wide(term.factor)))
-                set_ub(store, term.x, high, this.cause)
+                set_ub(store, term.x, high, noting(this, ON_TERM))
     return AT_FIXPOINT
+
+
+@kernel
+def _explain_wide(store: Store, this: WideInequality, inference: Inference) -> bool:
+    is_on_term = note_of(inference) == ON_TERM
+    if is_on_term:
+        cite_true(store, this.control)
+    for term in this.terms:
+        if not (is_on_term and slot_of(term.x) == inference.slot ^ 1):
+            cite_lb(store, term.x, lb(store, term.x))
+    return True
+
+
+@kernel
+def _wide_as_inequality(store: Store, this: WideInequality, slot: int, to: Derivation) -> bool:
+    to.limit = this.bound
+    return _derive(store, this.terms, this.control, to)
 
 
 @kernel
@@ -160,6 +198,8 @@ def post_inequality(store: Store, terms: Array[Term], bound: Wide, control: Lite
         post_less_equal(store, x, y, control)
     elif not fits_a_word(store, terms, bound):
         _post_wide(store, terms, bound, control)
+    elif len(terms) == 2 and has_unit_factors(terms):
+        post_gap_between(store, terms[0].x, -narrow(bound), negated(terms[1].x), control)
     elif not _post_as_literals(store, terms, narrow(bound), control):
         this = new_propagator(store, Inequality, _propagate, LINEAR if len(terms) > 3 else CHEAP)
         this.terms, this.bound, this.control = terms, narrow(bound), control
@@ -167,6 +207,7 @@ def post_inequality(store: Store, terms: Array[Term], bound: Wide, control: Lite
         this.first_open = new_cell(store, 0)
         this.prepare = _compute_slack
         this.explain = _explain
+        this.as_inequality = _as_inequality
         subscribe(store, this, control, ON_TRUE)
         for term in terms:
             advise(store, this, term.x, ON_LB, _on_raised, term.factor)
@@ -176,6 +217,8 @@ def post_inequality(store: Store, terms: Array[Term], bound: Wide, control: Lite
 def _post_wide(store: Store, terms: Array[Term], bound: Wide, control: Literal) -> None:
     this = new_propagator(store, WideInequality, _propagate_wide, LINEAR)
     this.terms, this.bound, this.control = terms, bound, control
+    this.explain = _explain_wide
+    this.as_inequality = _wide_as_inequality
     subscribe(store, this, control, ON_TRUE)
     for term in terms:
         subscribe(store, this, term.x, ON_LB)
