@@ -2,192 +2,251 @@
 
 from __future__ import annotations
 
-import copy
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, NoReturn
+from collections.abc import Callable
 
-from metas.meta.routing import Entry
-from metas.solvers.errors import MetasError
-from metas.solvers.primitives import Point
-from metas.solvers.protocol import (
-    CONTRADICTION,
-    UNDECIDED,
-    Bounds,
-    Constraint,
+from metas.solvers.cooperating import (
+    ALL_VALUES,
+    BOUNDS_MESSAGE,
+    DELAYED,
+    DIFFERENT,
+    EQUAL,
+    FOREIGN_BRANCHES,
+    FOREIGN_MESSAGE,
+    POINT_OR_REST,
+    REFUTED,
+    SUCCESSFUL,
     Disjunction,
-    Solver,
-    Told,
-    Unknown,
+    KernelSolver,
+    Message,
+    Projection,
 )
+from metas.solvers.kernel.intrinsics import bit
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import append, copy_struct, new_array
+from metas.solvers.store.domains import contains, is_fixed, lb, ub
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.state import DECISION, GIVEN, Store, update
 
-if TYPE_CHECKING:
-    from metas.meta.strategies import Strategy
+# Why the loop has left a configuration.
+RUNNING, REFUTED_NODE, SUSPENDED, SPLIT, SOLVED, NO_PROGRESS = range(6)
 
-
-class Ending(Enum):
-    """Why the loop has left a configuration."""
-
-    FAILED = auto()
-    ABANDONED = auto()  # a solver gave up
-    SUSPENDED = auto()
-    SPLIT = auto()
-    SOLVED = auto()
-
-
-class Leave(BaseException):
-    """Unwinds a strategy. It is no error, so a plug-in's `except Exception` lets it pass."""
-
-    def __init__(self, ending: Ending) -> None:
-        self.ending = ending
+NO_SOURCE = -1
+EVERY_GROUP = 0
 
 
-class MetaSolver:
-    """What all configurations of one problem share."""
+class Strategy(Struct):
+    """See `strategies` for what each does."""
 
-    def __init__(
-        self, solvers: Mapping[str, Solver], strategy: Strategy, unknowns: Sequence[Unknown]
-    ) -> None:
-        self.solvers, self.strategy, self.unknowns = solvers, strategy, unknowns
-        self.counts: Counter[str] = Counter(clones=0, weakProjections=0, strongProjections=0)
-        self.actions = 0  # tells, and projections that were due
+    step: Callable[[Configuration], None]
+    add_disjunction: Callable[[Configuration, Disjunction], None]
+    finish: Callable[[Configuration], None]
+    restart_actions: Callable[[Configuration], None]  # if any
+    convert: Callable[[Configuration, Message, int], None]  # if any; it is told the source
+    program: Struct  # what the strategy language has compiled
 
 
-class Configuration:
-    def __init__(self, meta: MetaSolver, pool: Iterable[Entry]) -> None:
-        self._meta = meta
-        self.pool = list(pool)
-        self.delayed: list[Entry] = []
-        # For each dirty solver, the unknowns that it has been projected on since it changed.
-        self.dirty: dict[str, frozenset[Unknown]] = {}
-        self.is_strong = False
-        self.disjunctions: list[Disjunction] = []  # for the strategy to keep
-        self.parked: Sequence[Sequence[Constraint]] = ()  # the branches that are still to be taken
-        self.point: Point | None = None
-        self._stores: dict[str, Any] = {}
+class Configuration(Struct):
+    store: Store
+    solvers: Vector[Ref[KernelSolver]]
+    strategy: Strategy
+    order: Array[int]  # all variables, those of the projection order first
+    preferred: int  # how many those are
+    projection: Projection
 
-    def frozen(self) -> Configuration:
-        self._stores = {name: solver.save() for name, solver in self._meta.solvers.items()}
-        return self
+    pool: Vector[Message]
+    delayed: Vector[Message]
+    disjunctions: Vector[Disjunction]  # for the strategy to keep
+    parked: Disjunction  # the one being split on, while it has branches left
+    dirty: int  # a bit for each solver
+    is_strong: bool
+    ending: int
 
-    def thawed(self) -> Configuration:
-        """A copy to work on, which the solvers now stand for."""
-        for name, solver in self._meta.solvers.items():
-            solver.restore(self._stores[name])
-        clone = copy.copy(self)
-        clone.pool, clone.delayed, clone.disjunctions = (
-            [*self.pool],
-            [*self.delayed],
-            [*self.disjunctions],
-        )
-        clone.dirty = dict(self.dirty)
-        return clone
+    telling: Vector[Message]  # scratch
+    has_strengthened: bool  # a conversion has said more than it was given
+    serials: int
+    actions: int  # tells, and projections that were due
+    clones: int
+    weak_projections: int
+    strong_projections: int
 
-    def mark_dirty(self, *names: str) -> None:
-        """The solvers that are named, or all."""
-        self.dirty.update(dict.fromkeys(names or self._meta.solvers, frozenset()))
 
-    def add(self, constraint: Constraint, source: str | None = None) -> None:
-        """Put a constraint in the pool, for each solver but its source that can use it."""
-        if constraint is CONTRADICTION or constraint is UNDECIDED:
-            raise Leave(Ending.FAILED if constraint is CONTRADICTION else Ending.ABANDONED)
-        if isinstance(constraint, Point):
-            self.point, self.disjunctions = constraint, []
-        is_used = False
-        for target, solver in self._meta.solvers.items():
-            if target != source:
-                converted = (
-                    self._meta.strategy.convert(constraint, source, target)
-                    if source
-                    else [constraint]
-                )
-                entries = [Entry(part, target) for part in converted if solver.accept(part)]
-                self.pool += entries
-                is_used |= bool(entries)
-        if not is_used and source is None:
-            raise MetasError(f"no solver accepts {constraint}, which a disjunction holds")
+@inline
+def _push_copy(this: Configuration, messages: Vector[Message], message: Message) -> Message:
+    copy = append(this.store.memory, messages)
+    copy_struct(Message, copy, message)
+    return copy
 
-    def select(self, *tests: Callable[[Constraint], object]) -> list[list[Entry]]:
-        """Groups of pool entries, each under the first test that it passes. Bounds are judged one
-        by one, as `=(x, value)` or `in(x, span)`."""
-        groups: list[list[Entry]] = [[] for _ in range(len(tests) + 1)]
 
-        def first_passed(constraint: Constraint) -> int:
-            return next((place for place, test in enumerate(tests) if test(constraint)), len(tests))
+@kernel
+def mark_dirty(this: Configuration, solvers: int) -> None:
+    """`solvers` has a bit for each."""
+    this.dirty |= solvers
+    this.serials += 1
+    for place, solver in enumerate(this.solvers):
+        if solvers & bit(place):
+            solver.dirty_since = this.serials
 
-        for constraint, target in self.pool:
-            if not isinstance(constraint, Bounds) or isinstance(constraint, Point):
-                groups[first_passed(constraint)].append(Entry(constraint, target))
-                continue
-            places = [*map(first_passed, constraint.arguments)]
-            for place in set(places):
-                groups[place].append(Entry(constraint.part([p == place for p in places]), target))
-        self.pool = [entry for group in groups for entry in group]
-        return groups[:-1]
 
-    def tell_all(self, entries: Iterable[Entry] | None = None) -> None:
-        """Those of the entries that are still in the pool, or the whole pool."""
-        if entries is None:
-            chosen, self.pool = self.pool, []
-        else:
-            wanted = {*map(id, entries)}
-            chosen = [entry for entry in self.pool if id(entry) in wanted]
-            self.pool = [entry for entry in self.pool if id(entry) not in wanted]
-        for entry in chosen:
-            self._meta.actions += 1
-            told = self._meta.solvers[entry.target].tell(entry.constraint)
-            if told is Told.FAILED:
-                raise Leave(Ending.FAILED)
-            if told is Told.DELAYED:
-                self.delayed.append(entry)
-            elif told is Told.SUCCESSFUL:
-                self.mark_dirty(entry.target)
-                self._undelay(entry.target)
+@inline
+def every_solver(this: Configuration) -> int:
+    return bit(len(this.solvers)) - 1
 
-    def _undelay(self, name: str) -> None:
-        if self.delayed:
-            self.pool += [entry for entry in self.delayed if entry.target == name]
-            self.delayed = [entry for entry in self.delayed if entry.target != name]
 
-    def project_one(self, name: str, unknowns: Sequence[Unknown] | None = None) -> None:
-        """Only a dirty solver is projected. It is clean once that has covered all unknowns."""
-        if name not in self.dirty or (unknowns and self.dirty[name].issuperset(unknowns)):
-            return
-        meta = self._meta
-        meta.actions += 1
-        meta.counts["strongProjections" if self.is_strong else "weakProjections"] += 1
-        if unknowns:
-            self.dirty[name] |= frozenset(unknowns)
-        else:
-            del self.dirty[name]
-        for projected in [*meta.solvers[name].project(unknowns or meta.unknowns, self.is_strong)]:
-            if isinstance(projected, Disjunction):
-                meta.strategy.add_disjunction(self, projected)
+@inline
+def store_solvers(this: Configuration) -> int:
+    solvers = 0
+    for place, solver in enumerate(this.solvers):
+        solvers |= bit(place) if solver.shares_store else 0
+    return solvers
+
+
+@kernel
+def add_to_pool(this: Configuration, message: Message) -> bool:
+    """For its target, if that accepts it."""
+    solver = this.solvers[message.target]
+    if not solver.accept(solver, message):
+        return False
+    this.serials += 1
+    copy = _push_copy(this, this.pool, message)
+    copy.serial, copy.groups = this.serials, 0
+    return True
+
+
+@kernel
+def broadcast(this: Configuration, message: Message, source: int) -> bool:
+    """Offer a message to each solver but its source, and tell whether any has taken it. Bounds go
+    from solver to solver by way of the store, so that each is told only what holds there."""
+    is_used, converts = False, bool(this.strategy.convert) and source != NO_SOURCE
+    is_from_store = source != NO_SOURCE and this.solvers[source].shares_store
+    for target, solver in enumerate(this.solvers):
+        message.target = target
+        if target == source:
+            continue
+        if converts:
+            this.strategy.convert(this, message, source)
+        elif message.kind != BOUNDS_MESSAGE or is_from_store != solver.shares_store:
+            is_used |= add_to_pool(this, message)
+    return is_used
+
+
+@inline
+def _says_more_than_store(store: Store, message: Message) -> bool:
+    if message.kind != BOUNDS_MESSAGE:
+        return message.kind == FOREIGN_MESSAGE and message.cause != GIVEN
+    return message.low > lb(store, message.x) or message.high < ub(store, message.x)
+
+
+@inline
+def _tell(this: Configuration, message: Message) -> None:
+    store, solver = this.store, this.solvers[message.target]
+    this.actions += 1
+    if not solver.shares_store and _says_more_than_store(store, message):
+        update(store, solver.is_assuming, True)
+    told = solver.tell(solver, message)
+    if told == REFUTED or store.failed:
+        fail(store, DECISION)
+        this.ending = REFUTED_NODE
+    elif told == DELAYED:
+        _push_copy(this, this.delayed, message)
+    elif told == SUCCESSFUL:
+        is_shared = solver.shares_store and message.kind == BOUNDS_MESSAGE
+        mark_dirty(this, store_solvers(this) if is_shared else bit(message.target))
+        kept = 0
+        for waiting in this.delayed:
+            if waiting.target == message.target:
+                _push_copy(this, this.pool, waiting)
             else:
-                self.add(projected, name)
+                copy_struct(Message, this.delayed[kept], waiting)
+                kept += 1
+        this.delayed.length = kept
 
-    def project_all(self) -> None:
-        for name in self._meta.solvers:
-            self.project_one(name)
 
-    def final_constraints(self) -> list[Constraint]:
-        """The result of a solved configuration: the value of each unknown, as `=(x, value)`."""
-        return [*self.point.arguments[1:]] if self.point else []  # the first is the constant zero
+@kernel
+def tell_all(this: Configuration, groups: int) -> None:
+    """Those messages of the pool that are in one of the groups, or in EVERY_GROUP all of them."""
+    this.telling.length = kept = 0
+    for message in this.pool:
+        if groups == EVERY_GROUP or message.groups & groups:
+            _push_copy(this, this.telling, message)
+        else:
+            copy_struct(Message, this.pool[kept], message)
+            kept += 1
+    this.pool.length = kept
+    for message in this.telling:
+        if this.ending == RUNNING:
+            _tell(this, message)
 
-    def split(self, disjunction: Disjunction) -> NoReturn:
-        """Leave the loop, to go on in one clone per branch."""
-        self.parked = [*disjunction.branches]
-        raise Leave(Ending.SPLIT if self.parked else Ending.FAILED)
 
-    def suspend(self) -> NoReturn:
-        """Leave the loop. It is taken up again at the next node, or when this one must be split."""
-        raise Leave(Ending.SUSPENDED)
+@inline
+def _is_due(this: Configuration, place: int, variables: Array[int]) -> bool:
+    """Only a dirty solver is projected. It is clean once that has covered all variables at once."""
+    solver, is_due = this.solvers[place], not len(variables)
+    if not this.dirty & bit(place) or this.ending != RUNNING:
+        return False
+    if is_due:
+        this.dirty ^= bit(place)
+    elif not len(solver.projected_at):
+        solver.projected_at = new_array(this.store.memory, int, len(this.store.domains))
+    for variable in variables:
+        is_due |= solver.projected_at[variable] != solver.dirty_since
+        solver.projected_at[variable] = solver.dirty_since
+    return is_due
 
-    def take_branch(self, is_first: bool) -> None:
-        """In a clone: the first parked branch, or the others, which stay parked while several."""
-        branches = self.parked[:1] if is_first else self.parked[1:]
-        self.parked, self.is_strong = branches if len(branches) > 1 else (), False
-        if len(branches) == 1:
-            for constraint in branches[0]:
-                self.add(constraint)
+
+@kernel
+def project_one(this: Configuration, place: int, variables: Array[int]) -> None:
+    """On these variables, or on all if there are none."""
+    if not _is_due(this, place, variables):
+        return
+    solver, projection = this.solvers[place], this.projection
+    this.actions += 1
+    this.strong_projections += this.is_strong
+    this.weak_projections += not this.is_strong
+    projection.is_partial, projection.is_strong = len(variables) > 0, this.is_strong
+    projection.variables = variables if len(variables) else this.order
+    projection.preferred = 0 if len(variables) else this.preferred
+    projection.messages.length = projection.disjunctions.length = 0
+    solver.project(solver, projection)
+    if projection.has_changed_store:
+        projection.has_changed_store = False
+        mark_dirty(this, store_solvers(this) | bit(place))
+    if this.store.failed:
+        this.ending = REFUTED_NODE
+        return
+    for message in projection.messages:
+        broadcast(this, message, place)
+    for number in range(len(projection.disjunctions)):
+        if this.ending == RUNNING and number < len(projection.disjunctions):
+            this.strategy.add_disjunction(this, projection.disjunctions[number])
+
+
+@kernel
+def project_all(this: Configuration) -> None:
+    for place in range(len(this.solvers)):
+        project_one(this, place, this.order[:0])
+
+
+@kernel
+def is_undecided(store: Store, disjunction: Disjunction) -> bool:
+    """Whether both the first branch and the rest are still possible."""
+    x, value = disjunction.x, disjunction.value
+    if disjunction.kind in (POINT_OR_REST, FOREIGN_BRANCHES):
+        return True
+    if disjunction.kind == ALL_VALUES:
+        return not is_fixed(store, x)
+    if disjunction.relation in (EQUAL, DIFFERENT):
+        return contains(store, x, value) and not is_fixed(store, x)
+    return lb(store, x) <= value < ub(store, x)
+
+
+@kernel
+def split(this: Configuration, disjunction: Disjunction) -> None:
+    """Leave the loop, to go on in one clone for each branch. A disjunction that has been kept until
+    the store decided it is passed over."""
+    if this.ending != RUNNING or not is_undecided(this.store, disjunction):
+        return
+    copy_struct(Disjunction, this.parked, disjunction)
+    this.ending = SPLIT
+    if not disjunction.size:
+        fail(this.store, DECISION)
+        this.ending = REFUTED_NODE

@@ -1,205 +1,344 @@
-"""Assembles the solvers for a mixed model."""
+"""Assembles the solvers that work on a model beside the finite-domain one."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, NamedTuple
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from metas.meta.configuration import Configuration, MetaSolver
-from metas.meta.guests import guest_solvers
-from metas.meta.routing import FD, INTERVAL, LINEAR_SOLVER, Routing
-from metas.meta.splitting import SIGNATURES
-from metas.meta.strategies import Strategy
-from metas.solvers.checking.checker import Checker
+from metas.meta.clones import Clones, freeze
+from metas.meta.configuration import Configuration, add_to_pool, every_solver, mark_dirty
+from metas.meta.routing import ALL_BUILT_IN, BUILT_IN, Routing, has_reals
+from metas.meta.strategies import new_strategy
+from metas.solvers.checking.kernel_evaluator import new_evaluator
+from metas.solvers.cooperating import (
+    FOREIGN_MESSAGE,
+    NONLINEAR_MESSAGE,
+    ROW_MESSAGE,
+    Disjunction,
+    Message,
+    Projection,
+    StoreSolver,
+)
+from metas.solvers.fd.call import Call
 from metas.solvers.fd.posting import post_model
-from metas.solvers.fd.registry import BUILTINS
-from metas.solvers.fd.solver import FiniteDomainSolver
-from metas.solvers.interval.posting import post_primitives
-from metas.solvers.interval.solver import IntervalSolver
-from metas.solvers.interval.witnesses import Demands, Witnesses
-from metas.solvers.kernel.memory import Heap, to_list, to_text
-from metas.solvers.linear.lp import Outcome
-from metas.solvers.linear.rays import has_improving_ray
-from metas.solvers.linear.solver import LinearSolver
-from metas.solvers.linear.whole import solve_whole
-from metas.solvers.model import CLAMPED, DEFINED, INTRODUCED, Model
-from metas.solvers.primitives import Curve, Objective, Product, Row, RowSet
-from metas.solvers.protocol import Floats, Solver, Unknown
-from metas.solvers.store.domains import read_values
-from metas.solvers.store.state import restore, save
+from metas.solvers.fd.solver import FiniteDomainSolver, new_fd_solver
+from metas.solvers.interval import solver as interval
+from metas.solvers.interval.builtins import FLOAT_BUILTINS
+from metas.solvers.interval.points import Points, new_points, read_reals
+from metas.solvers.interval.posting import post_primitives, split_floats
+from metas.solvers.interval.roots import new_roots
+from metas.solvers.kernel.intrinsics import END, address_of
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.memory import Heap, copy_of, new, new_array, push, to_floats
+from metas.solvers.linear import relaxations  # noqa: F401  (fills the registry)
+from metas.solvers.linear.relaxing import (
+    new_relaxer,
+    relax_constraint,
+    relax_model,
+    relaxations_for,
+)
+from metas.solvers.linear.solver import new_linear_solver
+from metas.solvers.model import CLAMPED, DEFINED, INTRODUCED, TO_LINEAR, Model
+from metas.solvers.primitives import (
+    NO_COLUMN,
+    Primitives,
+    column_of,
+    find_column,
+    new_primitives,
+    pin,
+)
+from metas.solvers.store.state import GIVEN, Propagator, new_cell, new_cells
 from metas.solvers.tolerances import Tolerances
-from metas.solvers.variables import AllUnknowns, Variables, indices_of
-from metas.solvers.views import Var, is_negated, variable_of
+from metas.solvers.views import Var, variable_of, view_of
+
+if TYPE_CHECKING:  # only a run with a plug-in or a programmed strategy imports these
+    from metas.meta.plugins.solvers import Guard, PluginSolver
+    from metas.meta.plugins.state import PluginState
+    from metas.meta.plugins.translation import Translator
 
 
 class Setting(NamedTuple):
-    objective: Var | None  # to be minimised
-    printed: Sequence[Var] | None  # if solutions are enumerated
     tolerances: Tolerances
+    printed: Sequence[Var] | None  # if solutions are enumerated
     may_roam: bool  # nothing in the search cares in which box a point lies
+    posted: Sequence[Propagator]  # by the search
+    is_depth_first: bool
+
+
+@kernel
+def _watch(this: StoreSolver, is_watched: Array[int]) -> None:
+    store = this.store
+    for variable, domain in enumerate(store.domains):
+        x = view_of(variable)
+        if domain.is_real == this.is_real and (
+            is_watched[variable] or find_column(this.primitives, variable) != NO_COLUMN
+        ):
+            push(store.memory, this.watched, x)
+
+
+@kernel
+def _fill_pool(this: Configuration, primitives: Primitives, interval_place: int) -> None:
+    """With the rows, products and curves that the finite-domain solver does not have."""
+    message = new(this.store.memory, Message)
+    for row in primitives.rows[: primitives.pooled_rows]:
+        message.kind, message.item = ROW_MESSAGE, address_of(row)
+        for target, is_routed in ((0, row.for_linear), (interval_place, row.for_interval)):
+            message.target = target
+            if is_routed:
+                add_to_pool(this, message)
+    for primitive in primitives.nonlinear:
+        message.kind, message.item, message.target = (
+            NONLINEAR_MESSAGE,
+            address_of(primitive),
+            interval_place,
+        )
+        add_to_pool(this, message)
+
+
+@kernel
+def _order_variables(
+    this: Configuration, fd: FiniteDomainSolver, call: Call, first: Array[int]
+) -> None:
+    """The projection order, and which variables are the model's own."""
+    memory, count = this.store.memory, len(this.store.domains)
+    this.order, fd.is_decision = new_array(memory, int, count), new_array(memory, int, count)
+    for variable in first:
+        if not fd.is_decision[variable]:
+            this.order[this.preferred], fd.is_decision[variable] = variable, True
+            this.preferred += 1
+    place = this.preferred
+    for variable in range(count):
+        if not fd.is_decision[variable]:
+            this.order[place], place = variable, place + 1
+    for number, variable in enumerate(call.model.variables):
+        if not variable.flags & (INTRODUCED | DEFINED):
+            fd.is_decision[variable_of(call.views[number])] = True
+
+
+@kernel
+def _pin_beyond_rows(call: Call, primitives: Primitives) -> None:
+    """What the declarations say that rows and bounds do not: holes, and bounds past 64 bits."""
+    for number, variable in enumerate(call.model.variables):
+        primitives.is_linear &= not len(variable.ranges)
+        if variable.flags & CLAMPED:
+            pin(primitives, call.views[number])
 
 
 class Cooperation:
-    """Posts the model. The store is left unsealed, for the search to be compiled."""
+    """It posts the model. Then come `finish_posting`, the sealing of the store, and `start`."""
 
     def __init__(
-        self,
-        heap: Heap,
-        model: Model,
-        plugins: Sequence[Callable[[], Solver]],
-        name_at: Callable[[int], str],
+        self, heap: Heap, model: Model, plugins: dict[str, PluginSolver], favours_learning: bool
     ) -> None:
-        self._heap, self._model, self._guests = heap, model, guest_solvers(plugins)
-        self.routing = Routing(model, self._guests)
-        self.routing.withhold()
-        self.call = post_model(heap, model)
-        self.variables = Variables(self.call, name_at)
-        self.routing.distribute(heap, self.variables)
-        self._guests = {
-            name: guest
-            for name, guest in self._guests.items()
-            if self.routing.watched[name]
-            or any(entry.target == name for entry in self.routing.entries)
-        }
-        self._rows = [part for part in self.routing.primitives if isinstance(part, Row)]
-        self._nonlinear = [
-            part for part in self.routing.primitives if isinstance(part, Product | Curve)
-        ]
+        self._heap, self._model, self.plugins = heap, model, plugins
+        self.routing = Routing(heap, model, plugins)
+        self.call = call = post_model(heap, model, favours_learning)
+        self.store, self.primitives = call.store, new_primitives(call.store)
+        self._relaxer, self._relaxations = (
+            new_relaxer(call, self.primitives),
+            relaxations_for(heap, model),
+        )
+        self._scratch = Heap()
+        call.scratch = self._scratch.memory
+        self.splitter = split_floats(heap, call, self.primitives)
+        self._add_routed_rows()
+        self.configuration = configuration = new(heap.memory, Configuration)
+        configuration.store, configuration.parked = self.store, new(heap.memory, Disjunction)
+        configuration.strategy = new_strategy(heap.memory, "heuristic")
+        configuration.projection = new(heap.memory, Projection)
+        configuration.projection.memory = heap.memory
+        self.clones = new(heap.memory, Clones)
+        self.clones.configuration = configuration
+        self.projection_order: list[int] = []
+        self.hints: dict[Var, float] = {}  # from a warm start
+        self.name_at: Callable[[int], str] = str
+        self.plugin_state: PluginState | None = None
+
+    def _add_routed_rows(self) -> None:
+        rows = self.primitives.rows
+        for item in self.routing.routed_past_fd():
+            first = len(rows)
+            is_exact = relax_constraint(self._relaxer, item, self._relaxations[item.predicate])
+            item.taken_by = ALL_BUILT_IN & ~item.withheld_from if is_exact else 0
+            for row in rows[first:]:
+                row.is_implied, row.for_linear = False, bool(item.taken_by & TO_LINEAR)
+                row.for_interval = not row.for_linear
+
+    @cached_property
+    def translator(self) -> Translator:
+        from metas.meta.plugins.translation import Translator
+
+        return Translator(self.splitter, self.name_at)
+
+    def offer_to_plugins(self) -> None:
+        """Those that accept nothing take no part."""
+        from metas.meta.decoding import Decoder
+
+        decoder, routing = Decoder(self.splitter, self.translator), self.routing
+        for place, item in routing.items():
+            route = routing.routes.get(place)
+            constraint = (
+                None
+                if route in BUILT_IN
+                else decoder.constraint(routing.names[item.predicate], item)
+            )
+            for name, plugin in self.plugins.items():
+                if constraint and route in (None, name) and plugin.accepts(constraint):
+                    routing.plugin_takers.setdefault(place, []).append(name)
+                    plugin.add(
+                        decoder.with_real_outputs(constraint, plugin.input_count(constraint))
+                    )
+        self.plugins = {name: plugin for name, plugin in self.plugins.items() if plugin.constraints}
+        for plugin in self.plugins.values():
+            plugin.post(self._heap, self.translator)
+            self.primitives.is_linear = False
+            for x in plugin.unknowns:
+                pin(self.primitives, view_of(x.index))
+                if not x.is_integer:
+                    column_of(self.primitives, x.index)
+
+    def enter_python(self) -> None:
+        """Prepare for plug-in solvers or a plug-in strategy, which keep objects in Python."""
+        from metas.meta.plugins.state import PluginState
+
+        self.plugin_state = self.plugin_state or PluginState(
+            self.translator, [*self.plugins.values()]
+        )
+
+    @property
+    def has_plugin_disjunctions(self) -> bool:
+        """Whether a plug-in solver may project any."""
+        return any(not plugin.is_function for plugin in self.plugins.values())
 
     @property
     def solver_names(self) -> list[str]:
-        return [LINEAR_SOLVER, FD, *self._guests, INTERVAL]
+        """In the order in which they are projected."""
+        return ["linear", "fd", *self.plugins, "interval"]
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether HiGHS can take it whole."""
-        has_holes = any(variable.ranges for variable in self._model.variables)
-        return self.routing.is_linear and not has_holes and bool(self.variables.is_real.any())
+    def finish_posting(self, objective: Var) -> None:
+        """Once the search has been compiled, as that may add variables."""
+        self.routing.check(FLOAT_BUILTINS)
+        store, self._objective = self.store, objective
+        post_primitives(self.splitter, objective)
+        self._told, self._projected = (
+            new_cells(store, len(store.bounds) + 1, 0),
+            new_cells(store, len(store.bounds), END),
+        )
+        self._interval_cells = new_cells(store, interval.CELL_COUNT, 0)
+        self._is_assuming = new_cells(store, len(self.solver_names), 0)
+        self.clones.count, self.clones.current = new_cell(store, 0), new_cell(store, 0)
 
-    def post_intervals(self) -> None:
-        post_primitives(self._heap, self.variables, self.routing.for_interval)
+    def start(self, setting: Setting, guard: Guard) -> None:
+        """At the root's fixpoint, which has not failed."""
+        store, primitives, configuration = self.store, self.primitives, self.configuration
+        primitives.root_bounds = copy_of(store.memory, int, store.bounds[:])
+        relax_model(self._relaxer, self._relaxations)
+        _pin_beyond_rows(self.call, primitives)
+        if variable_of(self._objective):
+            column_of(primitives, variable_of(self._objective))
+        self.linear, self.fd = (
+            new_linear_solver(primitives, self._objective, self._told),
+            new_fd_solver(primitives),
+        )
+        self.points = self._new_points(setting, guard)
+        self.interval = interval.new_interval_solver(self.points, self._interval_cells)
+        self.interval.has_other_judges = bool(self.plugins)
+        plugins = [plugin.for_kernel(guard) for plugin in self.plugins.values()]
+        for place, solver in enumerate([self.linear, self.fd, *plugins, self.interval]):
+            solver.is_assuming = self._is_assuming + place
+            push(store.memory, configuration.solvers, solver)
+        is_watched = new_array(store.memory, int, len(store.domains))
+        if configuration.strategy.convert:
+            is_watched = self._heap.ints([True] * len(is_watched))
+        for x in (x for plugin in self.plugins.values() for x in plugin.unknowns):
+            is_watched[x.index] = True
+        for own, is_real in ((self.fd, False), (self.interval, True)):
+            own.is_real, own.projected = is_real, self._projected
+            _watch(own, is_watched)
+        _order_variables(configuration, self.fd, self.call, self._heap.ints(self.projection_order))
+        self._fill_pool(setting, guard)
 
-    def settle_on(self, setting: Setting) -> None:
-        """Once the store is sealed."""
-        self.variables.count_all()
-        self._setting, self._root = setting, self.variables.box()
-        self.objective = objective_of(setting.objective)
-        checked = [place for place in self.routing.withheld if self._is_builtin(place)]
-        self._checker = Checker(self._model, setting.tolerances.feasibility, checked)
-        self._int_views = self._heap.ints(self.variables.int_views)
-        self._int_values = self._heap.ints(self.variables.int_views)
-        self._real_columns = np.array([variable_of(x) for x in self.variables.real_views], np.int64)
+    def _new_points(self, setting: Setting, guard: Guard) -> Points:
+        primitives, tolerances = self.primitives, setting.tolerances
+        evaluator = new_evaluator(self.call, FLOAT_BUILTINS, tolerances.feasibility)
+        points = new_points(primitives, evaluator, self.splitter.reals, self._objective)
+        points.tolerance, points.gap, points.precision = tolerances
+        points.may_roam = setting.may_roam and not self.plugins
+        for x, hint in self.hints.items():
+            points.hints[find_column(primitives, variable_of(x))] = hint
+        for propagator in setting.posted:
+            push(self.store.memory, points.rechecked, propagator)
+        for plugin in self.plugins.values():
+            for box in plugin.black_boxes(self._heap, guard):
+                push(self.store.memory, points.black_boxes, box)
+        if setting.printed is not None and has_reals(self._model):
+            points.roots = new_roots(
+                self._heap, primitives, setting.printed, tolerances.feasibility
+            )
+            for column in self._computed_columns():
+                push(self.store.memory, points.roots.computed, column)
+        return points
 
-    def _is_builtin(self, place: int) -> bool:
-        predicate = self._model.predicates[self._model.constraints[place].predicate]
-        name = to_text(predicate.name)
-        return name in SIGNATURES or (name, predicate.arity) in BUILTINS
+    def _computed_columns(self) -> Iterator[int]:
+        """The reals that a plug-in function gives from integers alone."""
+        for plugin in self.plugins.values():
+            yield from (find_column(self.primitives, x.index) for x in plugin.computed_reals())
+
+    def _fill_pool(self, setting: Setting, guard: Guard) -> None:
+        configuration, clones = self.configuration, self.clones
+        _fill_pool(configuration, self.primitives, len(configuration.solvers) - 1)
+        message = new(self.store.memory, Message)
+        for name, plugin in self.plugins.items():
+            for constraint in plugin.constraints:
+                message.kind, message.item = FOREIGN_MESSAGE, self.translator.number_of(constraint)
+                message.target, message.cause = self.solver_names.index(name), GIVEN
+                add_to_pool(configuration, message)
+        clones.are_kept_for_good = not setting.is_depth_first
+        if state := self.plugin_state:
+            clones.save_plugins = guard(partial(state.save, setting.is_depth_first))
+            clones.restore_plugins = guard(partial(state.restore, setting.is_depth_first))
+        mark_dirty(configuration, every_solver(configuration))
+        freeze(clones)
 
     def real_values(self) -> list[float]:
-        """Of the model's reals, in the current solution."""
-        point = self.variables.box()[0]
-        return np.where(
-            self._real_columns > 0, point[self._real_columns], self.variables.real_constants
-        ).tolist()
+        """Those of the model's reals, in the current solution."""
+        read_reals(self.points)
+        return to_floats(self.points.evaluator.reals)
 
-    def _is_solution(self, checker: Checker | None = None) -> bool:
-        read_values(self.variables.store, self._int_views, self._int_values)
-        return not (checker or self._checker).fault(to_list(self._int_values), self.real_values())
-
-    def start(
-        self, strategy: Strategy, order: Sequence[Unknown]
-    ) -> tuple[MetaSolver, Configuration]:
-        variables, setting = self.variables, self._setting
-        printed = (
-            None
-            if setting.printed is None
-            else np.unique([*map(variable_of, setting.printed)]).astype(np.int64)
-        )
-        may_roam = setting.may_roam and not self._guests
-        demands = Demands(
-            self.objective,
-            setting.tolerances,
-            self._is_solution,
-            printed,
-            may_roam,
-            bool(self._guests),
-        )
-        self.witnesses = Witnesses(variables, self._rows, self._nonlinear, demands)
-        is_decision = np.zeros(len(variables.is_real), bool)
-        views: list[Var] = [*variables.int_views, *variables.real_views]
-        records: list[Any] = [*self._model.variables, *self._model.reals]
-        for x, declared in zip(views, records, strict=True):
-            is_decision[variable_of(x)] |= not declared.flags & (INTRODUCED | DEFINED)
-        is_decision[indices_of(order)] = True
-        for name, guest in self._guests.items():
-            guest.watch([variables[index] for index in sorted(self.routing.watched[name])])
-        solvers = {
-            LINEAR_SOLVER: LinearSolver(variables, self.objective, is_decision, self._root),
-            FD: FiniteDomainSolver(variables, is_decision),
-            **self._guests,
-            INTERVAL: IntervalSolver(
-                variables, self._nonlinear, self.witnesses, self._sources(is_decision)
-            ),
+    @property
+    def counts(self) -> dict[str, int]:
+        configuration = self.configuration
+        if not configuration.solvers:  # the root has failed before they started
+            return {}
+        return {
+            "clones": configuration.clones,
+            "weakProjections": configuration.weak_projections,
+            "strongProjections": configuration.strong_projections,
+            "lpSolves": self.linear.solves,
+            "lpIterations": self.linear.program.simplex.iterations,
         }
-        meta = MetaSolver(solvers, strategy, AllUnknowns(variables, order))
-        return meta, Configuration(meta, self.routing.entries).frozen()
-
-    def _sources(self, is_decision: Any) -> list[int]:
-        operands = {x for primitive in self._nonlinear for x in primitive.operands}
-        auxiliary = {x for x in operands if not is_decision[x]}
-        equations = (row for row in self._rows if row.low == row.high)
-        near = {x for row in equations if not auxiliary.isdisjoint(row.terms) for x in row.terms}
-        return sorted(x for x in operands | near if is_decision[x] and self.variables.is_real[x])
-
-    def is_unbounded(self) -> bool:
-        """Judged from the current solution."""
-        pinned = {*self.routing.pinned, *(x for p in self._nonlinear for x in (*p.operands, p.z))}
-        return is_unbounded(self.variables, self._rows, pinned, self._root, self.objective)
-
-    def solve_whole(self) -> Generator[None, None, bool]:
-        """Yields with the store at each solution. Returns whether HiGHS's verdict can stand."""
-        store, tolerances = self.variables.store, self._setting.tolerances
-        checker, mark = Checker(self._model, tolerances.feasibility), save(store)
-        points = solve_whole(RowSet(self._rows).matrix, self.variables, self.objective, tolerances)
-        best, is_last_valid = np.inf, True
-        while True:
-            try:
-                point = next(points)
-            except StopIteration as end:
-                return is_last_valid and end.value != Outcome.UNSURE
-            value = self.objective.sign * point[self.objective.column] if self.objective else 0
-            if value < best:
-                restore(store, mark)
-                is_exact = bool((np.abs(point[self.variables.is_real == 0]) < 2.0**53).all())
-                if is_exact:
-                    self.variables.place(point)
-                if is_last_valid := is_exact and self._is_solution(checker):
-                    best = value
-                    yield
 
 
-def objective_of(view: Var | None) -> Objective | None:
-    if view is None or not variable_of(view):
-        return None
-    return Objective(variable_of(view), -1 if is_negated(view) else 1)
+def may_have_installed_solvers() -> bool:
+    """A quick look for their entry point, as the library that reads it takes long to import."""
+    for folder in sys.path:
+        with contextlib.suppress(OSError):
+            for name in os.listdir(folder or "."):
+                if name.endswith((".dist-info", ".egg-info")) and _names_solvers(
+                    os.path.join(folder, name)
+                ):
+                    return True
+    return False
 
 
-def is_unbounded(
-    variables: Variables,
-    rows: Sequence[Row],
-    pinned: set[int],
-    root: tuple[Floats, Floats],
-    goal: Objective | None,
-) -> bool:
-    if goal is None or np.isfinite(root[goal.sign < 0][goal.column]):
-        return False
-    is_free = np.ones(len(variables.is_real), bool)
-    is_free[[*pinned]] = False
-    # A declared bound past 64 bits counts as none in the store, but it is one.
-    for x, declared in zip(variables.int_views, variables.call.model.variables, strict=True):
-        is_free[variable_of(x)] &= not declared.flags & CLAMPED
-    matrix = RowSet(rows).in_force(*variables.box())
-    may_fall, may_rise = is_free & np.isinf(root[0]), is_free & np.isinf(root[1])
-    return has_improving_ray(matrix, may_fall, may_rise, variables.is_real == 0, goal)
+def _names_solvers(distribution: str) -> bool:
+    with (
+        contextlib.suppress(OSError),
+        open(os.path.join(distribution, "entry_points.txt"), "rb") as file,
+    ):
+        return b"[metas.solvers]" in file.read()
+    return False

@@ -2,88 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
+from metas.meta.plugins.translation import Translator
 from metas.solvers import model
 from metas.solvers.checking.evaluator import Ranges
+from metas.solvers.fd.call import translated
+from metas.solvers.fd.propagators.comparison import post_equal
+from metas.solvers.interval.splitting import Splitter
 from metas.solvers.kernel.memory import to_list, to_text
-from metas.solvers.model import ANNOTATION, ARRAY, FLOAT, INT, SET, VARIABLE, Node, Value
-from metas.solvers.variables import Variables
-from metas.solvers.views import Var, is_negated, offset_of, substituted, variable_of
-
-
-class Affine(NamedTuple):
-    """sign * variable + offset. A constant has the sign 0."""
-
-    variable: int
-    sign: int
-    offset: Any
-
-    @classmethod
-    def of_view(cls, x: Var) -> Affine:
-        variable = variable_of(x)
-        return cls(variable, (-1 if is_negated(x) else 1) if variable else 0, offset_of(x))
-
-    @classmethod
-    def of_number(cls, number: float) -> Affine:
-        return cls(0, 0, number)
-
-    @classmethod
-    def of_variable(cls, variable: int) -> Affine:
-        return cls(variable, 1, 0)
+from metas.solvers.model import ANNOTATION, ARRAY, FLOAT, SET, VARIABLE, Node, Value
+from metas.solvers.protocol import Constraint, Unknown
+from metas.solvers.store.domains import lb, ub
+from metas.solvers.store.reals import new_real
+from metas.solvers.store.state import new_variable
+from metas.solvers.views import TRUE, Var, offset_of, variable_of, view_of
 
 
 class Decoder:
-    """Every number and variable becomes an `Affine`, and a constant set `Ranges`."""
+    """Writes a constraint as a plug-in solver is offered it."""
 
-    def __init__(self, variables: Variables) -> None:
-        self._variables = variables
-        self._ints: dict[int, Affine] = {}
-        self._reals = [
-            Affine.of_view(x) if x else Affine.of_number(number)
-            for x, number in zip(variables.real_views, variables.real_constants, strict=True)
-        ]
+    def __init__(self, splitter: Splitter, translator: Translator) -> None:
+        self._splitter, self._translator, self._call = splitter, translator, splitter.call
+        self._copies: dict[Var, Unknown] = {}
 
-    def arguments(self, item: model.Constraint) -> list[Any]:
-        return [self._value(value) for value in item.arguments]
+    def constraint(self, name: str, item: model.Constraint) -> Constraint | None:
+        """None if it has set variables, which plug-ins do not see."""
+        if any(value.type & SET and value.type & VARIABLE for value in item.arguments):
+            return None
+        return Constraint(name, [self._value(value) for value in item.arguments])
+
+    def with_real_outputs(self, constraint: Constraint, first_output: int) -> Constraint:
+        """Constant floats among a function's outputs become unknowns, for a point to be fitted to."""
+
+        def as_unknown(output: Any) -> Any:
+            if isinstance(output, float):
+                return self._translator.unknown(
+                    variable_of(new_real(self._call.store, output, output))
+                )
+            return [*map(as_unknown, output)] if isinstance(output, list) else output
+
+        arguments = [*constraint.arguments]
+        return Constraint(
+            constraint.name, arguments[:first_output] + as_unknown(arguments[first_output:])
+        )
 
     def _value(self, value: Value) -> Any:
-        type = value.type
-        if type & FLOAT and type & (ARRAY | SET):
-            return [*map(self._reals.__getitem__, to_list(value.items))]
-        if type & ARRAY:
-            return [self._scalar(type, item) for item in to_list(value.items)]
-        return self._scalar(type, value.scalar)
+        if value.type & ARRAY or (value.type & FLOAT and value.type & SET):
+            return [self._scalar(value.type, item) for item in to_list(value.items)]
+        return self._scalar(value.type, value.scalar)
 
     def _scalar(self, type: int, scalar: int) -> Any:
         if type & FLOAT:
-            return self._reals[scalar]
-        if type & (SET | ANNOTATION):
-            return self._other(type, scalar)
-        if not type & VARIABLE:
-            return Affine.of_number(scalar)
-        if scalar not in self._ints:
-            x = substituted(scalar, self._variables.int_views[variable_of(scalar)])
-            self._ints[scalar] = Affine.of_view(x)
-        return self._ints[scalar]
-
-    def _other(self, type: int, scalar: int) -> Any:
+            real = self._call.model.reals[scalar]
+            return (
+                self._unknown(self._splitter.reals[scalar]) if real.flags & VARIABLE else real.low
+            )
         if type & ANNOTATION:
             return to_text(Node(scalar).text).strip('"')
-        of = self._variables.call.model.sets[scalar]
-        if of.members:
-            return SetVariable([self._scalar(INT | VARIABLE, x) for x in to_list(of.members)])
-        return Ranges(range(span.low, span.high + 1) for span in of.ranges)
+        if type & SET:
+            return Ranges(
+                range(span.low, span.high + 1) for span in self._call.model.sets[scalar].ranges
+            )
+        return self._unknown(translated(self._call, scalar)) if type & VARIABLE else scalar
 
-
-class SetVariable(NamedTuple):
-    members: list[Affine]
-
-
-def variables_in(argument: Any) -> Iterator[int]:
-    if isinstance(argument, Affine):
-        yield argument.variable
-    elif isinstance(argument, list | SetVariable):
-        for part in argument:
-            yield from variables_in(part)
+    def _unknown(self, x: Var) -> Any:
+        if not variable_of(x):
+            return offset_of(x)
+        if x == view_of(variable_of(x)):
+            return self._translator.unknown(variable_of(x))
+        if x not in self._copies:  # a shifted or negated view gets a variable of its own
+            store = self._call.store
+            copy = new_variable(store, lb(store, x), ub(store, x))
+            post_equal(store, copy, x, TRUE)
+            self._copies[x] = self._translator.unknown(variable_of(copy))
+        return self._copies[x]

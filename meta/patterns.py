@@ -1,104 +1,143 @@
-"""Positional patterns over constraints, and templates. Both are compiled to closures."""
+"""Positional patterns over constraints, and templates. All three are trees."""
 
 from __future__ import annotations
 
-import math
-import operator
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from math import inf, nan
 
-from metas.solvers.protocol import Bounds, Constraint, Span, Unknown
+from metas.solvers.cooperating import BOUNDS_MESSAGE, Message
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.intrinsics import address_of, references_at
+from metas.solvers.kernel.language import Array, Ref, Struct, inline, kernel
+from metas.solvers.kernel.memory import Memory, new, new_references
+from metas.solvers.store.domains import domain_of
+from metas.solvers.store.reals import bounds_between, range_between
+from metas.solvers.store.state import Store
 
-Bindings = dict[str, Any]
-Pattern = Callable[[Any, Bindings], bool]
-Template = Callable[[Bindings], Any]
+RELATION, NUMBER, SPAN, UNKNOWN, OPAQUE, WILD, PATTERN_VARIABLE = range(7)
 
-# What a template can compute.
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "min": lambda *parts: _ends(parts, 0, min),
-    "max": lambda *parts: _ends(parts, 1, max),
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-}
-
-
-def _ends(parts: Sequence[Any], end: int, pick: Callable[..., Any]) -> Any:
-    return pick(part[end] if isinstance(part, Span) else part for part in parts)
-
-
-def wild(subject: Any, bindings: Bindings) -> bool:
-    return True
-
-
-def pattern_variable(name: str) -> Pattern:
-    return lambda subject, bindings: bool(bindings.setdefault(name, subject) == subject)
-
-
-def constant_pattern(value: Any) -> Pattern:
-    return lambda subject, bindings: bool(subject == value)
+# The names that the kernel knows. Any other gets a later number.
+KNOWN_NAMES = (
+    "=",
+    "in",
+    "<=",
+    ">=",
+    "<",
+    ">",
+    "min",
+    "max",
+    "+",
+    "-",
+    "*",
+    "relaxation",
+    "suggestion",
+)
+(
+    IS_EQUAL, IS_IN, IS_AT_MOST, IS_AT_LEAST, IS_BELOW, IS_ABOVE, LEAST, GREATEST, SUM, DIFFERENCE,
+    PRODUCT, RELAXATION_NAME, SUGGESTION_NAME,
+) = range(len(KNOWN_NAMES))  # fmt: skip
 
 
-def relation_pattern(name: str, parts: Sequence[Pattern]) -> Pattern:
-    def matches(subject: Any, bindings: Bindings) -> bool:
-        if not isinstance(subject, Constraint) or subject.name != name:
+class Tree(Struct):
+    kind: int
+    name: int  # of a relation; the view of an unknown; the place of a binding or of a Python object
+    low: float  # of a number or a span
+    high: float
+    children: Array[Ref[Tree]]
+    filled: Tree  # of a template: where its value is written
+
+
+@kernel
+def new_tree(memory: Memory, kind: int, name: int, child_count: int) -> Tree:
+    tree = new(memory, Tree)
+    tree.kind, tree.name, tree.children = kind, name, new_references(memory, Tree, child_count)
+    return tree
+
+
+@kernel
+def matches(pattern: Tree, subject: Tree, bindings: Array[Ref[Tree]]) -> bool:
+    """A pattern variable that occurs twice must meet the same thing. Unbound ones are null."""
+    if pattern.kind == PATTERN_VARIABLE:
+        if not bindings[pattern.name]:
+            bindings[pattern.name] = subject
+        return matches(bindings[pattern.name], subject, bindings)
+    if pattern.kind == WILD:
+        return True
+    if pattern.kind != subject.kind or len(pattern.children) != len(subject.children):
+        return False
+    if pattern.kind in (NUMBER, SPAN):
+        return pattern.low == subject.low and pattern.high == subject.high
+    for i, child in enumerate(
+        pattern.children[: len(pattern.children) if pattern.name == subject.name else 0]
+    ):
+        if not matches(child, subject.children[i], bindings):
             return False
-        arguments = subject.arguments
-        return len(arguments) == len(parts) and all(
-            part(argument, bindings) for part, argument in zip(parts, arguments, strict=True)
-        )
-
-    return matches
+    return pattern.name == subject.name
 
 
-def relation_template(name: str, parts: Sequence[Template]) -> Template:
-    def fill(bindings: Bindings) -> Any:
-        arguments = [part(bindings) for part in parts]
-        if name in FUNCTIONS and all(isinstance(a, int | float | Span) for a in arguments):
-            return FUNCTIONS[name](*arguments)
-        return _as_bounds(name, arguments) or Constraint(name, arguments)
-
-    return fill
-
-
-def _as_bounds(name: str, arguments: list[Any]) -> Bounds | None:
-    if len(arguments) != 2 or not isinstance(x := arguments[0], Unknown):
-        return None
-    value = arguments[1]
-    if name == "in" and isinstance(value, Span):
-        return Bounds.of({x: value})
-    if not isinstance(value, int | float):
-        return None
-    is_whole = x.is_integer and math.isfinite(value)
-    below = math.ceil(value) - 1 if is_whole else math.nextafter(value, -math.inf)
-    above = math.floor(value) + 1 if is_whole else math.nextafter(value, math.inf)
-    spans = {
-        "=": (value, value),
-        "<=": (-math.inf, value),
-        ">=": (value, math.inf),
-        "<": (-math.inf, below),
-        ">": (above, math.inf),
-    }
-    return Bounds.of({x: spans[name]}) if name in spans else None
+@inline
+def _compute(name: int, arguments: Array[Ref[Tree]]) -> float:
+    """NaN if the name is no function of these arguments."""
+    result = inf if name == LEAST else -inf
+    for argument in arguments:
+        if argument.kind != NUMBER and (argument.kind != SPAN or name > GREATEST):
+            return nan
+        result = min(result, argument.low) if name == LEAST else max(result, argument.high)
+    if name in (LEAST, GREATEST):
+        return result
+    if name not in (SUM, DIFFERENCE, PRODUCT) or len(arguments) != 2:
+        return nan
+    a, b = arguments[0].low, arguments[1].low
+    return a * b if name == PRODUCT else a + b if name == SUM else a - b
 
 
-class Rule(NamedTuple):
-    pattern: Pattern
-    templates: Sequence[Template]
+@kernel
+def fill_template(template: Tree, bindings: Array[Ref[Tree]]) -> Tree:
+    """The result lasts until the template is filled again."""
+    if template.kind != RELATION:
+        return bindings[template.name] if template.kind == PATTERN_VARIABLE else template
+    result = template.filled
+    result.children = references_at(Tree, address_of(result.children), len(template.children))
+    for i, child in enumerate(template.children):
+        result.children[i] = fill_template(child, bindings)
+    result.kind, result.name = RELATION, template.name
+    result.low = result.high = _compute(template.name, result.children)
+    if result.low == result.low:
+        result.kind, result.children = NUMBER, result.children[:0]
+    return result
 
 
-def rewrite(constraint: Constraint, rules: Sequence[Rule]) -> list[Constraint]:
-    """By the first rule that matches. What no rule matches stays as it is."""
-    subjects = constraint.arguments if isinstance(constraint, Bounds) else [constraint]
-    results, is_kept = [], []
-    for subject in subjects:
-        for rule in rules:
-            if rule.pattern(subject, bindings := {}):  # type: ignore[var-annotated]
-                results += [template(bindings) for template in rule.templates]
-                is_kept.append(False)
-                break
-        else:
-            is_kept.append(True)
-    if any(is_kept):
-        results.append(constraint.part(is_kept) if isinstance(constraint, Bounds) else constraint)
-    return results
+@kernel
+def write_bounds_tree(store: Store, message: Message, tree: Tree) -> None:
+    """As `=(x, value)` or `in(x, span)`. The tree has those two children already."""
+    x, values = tree.children[0], tree.children[1]
+    values.low, values.high = range_between(
+        message.low, message.high, domain_of(store, message.x).is_real
+    )
+    values.low, values.high = (
+        values.low if values.low == values.low else -inf,
+        values.high if values.high == values.high else inf,
+    )
+    x.name, values.kind = message.x, NUMBER if values.low == values.high else SPAN
+    tree.name = IS_EQUAL if values.kind == NUMBER else IS_IN
+
+
+@kernel
+def reads_as_bounds(store: Store, tree: Tree, message: Message) -> bool:
+    """If the tree only bounds one unknown, write that into the message."""
+    if tree.kind != RELATION or len(tree.children) != 2 or tree.name > IS_ABOVE:
+        return False
+    x, values = tree.children[0], tree.children[1]
+    if x.kind != UNKNOWN or values.kind != (SPAN if tree.name == IS_IN else NUMBER):
+        return False
+    is_real = domain_of(store, x.name).is_real
+    message.kind, message.x = BOUNDS_MESSAGE, x.name
+    message.low, message.high = bounds_between(values.low, values.high, is_real)
+    if tree.name == IS_BELOW:
+        message.high = message.low - 1
+    elif tree.name == IS_ABOVE:
+        message.low = message.high + 1
+    if tree.name in (IS_AT_MOST, IS_BELOW):
+        message.low = -INFINITY
+    elif tree.name in (IS_AT_LEAST, IS_ABOVE):
+        message.high = INFINITY
+    return True

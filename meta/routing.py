@@ -1,232 +1,190 @@
-"""Decides which solvers get each constraint of the model, and splits those that are mixed."""
+"""Decides which solvers get each constraint of the model."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Mapping
 
-from metas.meta.decoding import Affine, Decoder, SetVariable, variables_in
-from metas.meta.rows import has_rows, integer_rows, literal_of
-from metas.meta.splitting import SIGNATURES, Splitter
-from metas.solvers import model
 from metas.solvers.errors import ModelError
-from metas.solvers.fd.call import WRONG_LENGTH
-from metas.solvers.fd.posting import REASONS, fits, unknown_constraint
-from metas.solvers.fd.propagators.comparison import post_equal
-from metas.solvers.fd.registry import BUILTINS, describe
-from metas.solvers.kernel.memory import Heap, to_text
-from metas.solvers.model import WITHDRAWN, Model
-from metas.solvers.primitives import Primitive, Row
-from metas.solvers.protocol import Constraint, Solver, Unknown
-from metas.solvers.store.domains import lb, ub
-from metas.solvers.store.state import new_variable
-from metas.solvers.variables import Variables
-from metas.solvers.views import TRUE, variable_of
+from metas.solvers.fd.posting import unknown_constraint
+from metas.solvers.fd.registry import BUILTINS
+from metas.solvers.interval.builtins import FloatBuiltin
+from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.memory import Heap, to_list, to_text
+from metas.solvers.model import (
+    ARRAY,
+    FLOAT,
+    OF_SEARCH,
+    SET,
+    TO_FD,
+    TO_INTERVAL,
+    TO_LINEAR,
+    VARIABLE,
+    WITHDRAWN,
+    Constraint,
+    Model,
+)
 
-FD, LINEAR_SOLVER, INTERVAL = "fd", "linear", "interval"
+BUILT_IN = {"fd": TO_FD, "linear": TO_LINEAR, "interval": TO_INTERVAL}
+ALL_BUILT_IN = TO_FD | TO_LINEAR | TO_INTERVAL
 
 
-class Entry(NamedTuple):
-    """A constraint in the pool, on its way to one solver."""
+@kernel
+def has_reals(model: Model) -> bool:
+    for real in model.reals:
+        if real.flags & VARIABLE and not real.flags & OF_SEARCH:
+            return True
+    return False
 
-    constraint: Constraint
-    target: str
+
+@kernel
+def next_routed(model: Model, start: int) -> int:
+    """The place of the next constraint that names a solver, or END."""
+    for place in range(start, len(model.constraints)):
+        if model.constraints[place].route and model.constraints[place].predicate != WITHDRAWN:
+            return place
+    return END
+
+
+@kernel
+def _first_use(model: Model, predicate: int) -> int:
+    for place, item in enumerate(model.constraints):
+        if item.predicate == predicate:
+            return place
+    return END
+
+
+@kernel
+def _withhold(model: Model, from_solvers: Array[int]) -> None:
+    """`from_solvers` is by predicate."""
+    for item in model.constraints:
+        if item.predicate != WITHDRAWN:
+            item.withheld_from, item.taken_by = from_solvers[item.predicate], 0
+
+
+def _predicates_beyond(model: Model, floats: Collection[str]) -> Iterator[int]:
+    """Those in use that neither the finite-domain solver knows, nor are among `floats`."""
+    for number, predicate in enumerate(model.predicates):
+        name = to_text(predicate.name)
+        if (
+            (name, predicate.arity) not in BUILTINS
+            and name not in floats
+            and _first_use(model, number) != END
+        ):
+            yield number
+
+
+def is_mixed(model: Model) -> bool:
+    """Whether it needs more than the finite-domain solver."""
+    return (
+        has_reals(model)
+        or next_routed(model, 0) != END
+        or any(True for _ in _predicates_beyond(model, ()))
+    )
 
 
 class Routing:
-    """First `withhold`, then post the model to the finite-domain solver, then `distribute`."""
+    """Made before the model is posted to the finite-domain solver."""
 
-    def __init__(self, source: Model, plugins: Mapping[str, Solver]) -> None:
-        self._model, self._plugins = source, plugins
-        self._names = [to_text(predicate.name) for predicate in source.predicates]
-        self._routes: dict[int, str] = {}
-        self.withheld: list[
-            int
-        ] = []  # the places of what the finite-domain solver does not enforce
-        self.entries: list[Entry] = []
-        self.primitives: list[Primitive] = []
-        self.for_interval: list[Primitive] = []
-        self.table: Counter[tuple[str, str]] = Counter()
-        self.pinned: set[int] = set()  # variables under a constraint that the rows do not capture
-        self.is_linear = True  # plain rows say everything
-        self.watched: dict[str, set[int]] = {name: set() for name in plugins}
-
-    def _items(self) -> Iterator[tuple[int, model.Constraint, str]]:
-        for place, item in enumerate(self._model.constraints):
-            if (predicate := item.predicate) != WITHDRAWN:
-                yield place, item, self._names[predicate]
-
-    def withhold(self) -> None:
-        for place, item, _ in self._items():
-            if item.route:
-                route = self._routes[place] = to_text(item.route.text).strip('"')
-                if route not in (known := (FD, LINEAR_SOLVER, INTERVAL, *self._plugins)):
-                    raise ModelError(
-                        f"there is no solver {route}; there are {', '.join(known)}", item.position
-                    )
-        for place, item, name in self._items():
-            is_native = (name, len(item.arguments)) in BUILTINS
-            item.is_elsewhere = not is_native or self._routes.get(place, FD) != FD
-            if item.is_elsewhere:
-                self.withheld.append(place)
-
-    def distribute(self, heap: Heap, variables: Variables) -> None:
-        self._variables, self._splitter = variables, Splitter(heap, variables)
-        self._plain: dict[Affine, Unknown] = {}
-        decoder = Decoder(variables)
-        decoded = [
-            (place, item, name, decoder.arguments(item)) for place, item, name in self._items()
+    def __init__(self, heap: Heap, model: Model, plugin_names: Collection[str]) -> None:
+        self._model = model
+        self.names = [to_text(predicate.name) for predicate in model.predicates]
+        self.routes: dict[int, str] = {}  # by the place of the constraint
+        self.plugin_takers: dict[int, list[str]] = {}
+        self._is_native = [
+            (name, p.arity) in BUILTINS
+            for name, p in zip(self.names, model.predicates, strict=True)
         ]
-        inherited = self._inherited_routes(decoded) if self._routes else {}
-        for place, item, name, arguments in decoded:
-            self._check_types(item, name)
-            try:
-                self._route(item, name, arguments, self._routes.get(place), inherited.get(place))
-            except ValueError:
+        _withhold(model, heap.ints([0 if is_native else TO_FD for is_native in self._is_native]))
+        place = -1
+        while (place := next_routed(model, place + 1)) != END:
+            item = model.constraints[place]
+            route = self.routes[place] = to_text(item.route.text).strip('"')
+            if route not in (known := (*BUILT_IN, *plugin_names)):
                 raise ModelError(
-                    f"cannot post {name}: {REASONS[WRONG_LENGTH]}", item.position
-                ) from None
-        self.is_linear &= self._splitter.has_only_rows
-        variables.count_all()
+                    f"there is no solver {route}; there are {', '.join(known)}", item.position
+                )
+            is_impossible = route == "fd" and not self._is_native[item.predicate]
+            item.withheld_from |= TO_FD if is_impossible else ALL_BUILT_IN & ~BUILT_IN.get(route, 0)
+        if self.routes:
+            self._inherit_routes()
 
-    def _inherited_routes(self, decoded: list[Any]) -> dict[int, str]:
+    def items(self) -> Iterator[tuple[int, Constraint]]:
+        return (
+            (place, item)
+            for place, item in enumerate(self._model.constraints)
+            if item.predicate != WITHDRAWN
+        )
+
+    def _inherit_routes(self) -> None:
         """MiniZinc does not annotate the definitions of auxiliary variables, so their users do."""
-        by_variable: dict[int, str] = {}
-        inherited: dict[int, str] = {}
+        by_variable: dict[tuple[bool, int], str] = {}
+        items = [*self.items()][::-1]
         for _ in range(2):
-            for place, item, name, arguments in reversed(decoded):
-                defined = item.defines and self._defined_variable(item, name)
-                if route := self._routes.get(place) or by_variable.get(defined):
-                    inherited[place] = route
-                    by_variable = (
-                        dict.fromkeys(filter(None, variables_in(arguments)), route) | by_variable
-                    )
-        return inherited
+            for place, item in items:
+                name = self.names[item.predicate]
+                is_on_floats = not self._is_native[item.predicate]
+                defines_real = is_on_floats and not name.endswith(("_reif", "_imp"))
+                route = self.routes.get(place) or by_variable.get((defines_real, item.defines))
+                if route not in BUILT_IN:
+                    continue
+                by_variable = dict.fromkeys(_variables_of(item), route) | by_variable
+                if place not in self.routes and (route == "fd") != is_on_floats:
+                    item.withheld_from |= (TO_LINEAR | TO_INTERVAL) & ~BUILT_IN[route]
 
-    def _defined_variable(self, item: model.Constraint, name: str) -> int:
-        is_real = name in SIGNATURES and not name.endswith(("_reif", "_imp"))
-        views = self._variables.real_views if is_real else self._variables.int_views
-        number = item.defines if is_real else variable_of(item.defines)
-        return variable_of(views[number]) if 0 <= number < len(views) else 0
+    def routed_past_fd(self) -> Iterator[Constraint]:
+        """The integer constraints that go to the linear or the interval solver alone."""
+        for place, route in self.routes.items():
+            item = self._model.constraints[place]
+            if route in BUILT_IN and item.withheld_from & TO_FD and self._is_native[item.predicate]:
+                yield item
 
-    def _check_types(self, item: model.Constraint, name: str) -> None:
-        builtin = BUILTINS.get((name, len(item.arguments)))
-        parameters = builtin.parameters if builtin else SIGNATURES.get(name)
-        if parameters is None or not item.is_elsewhere:
-            return
-        if len(parameters) != len(item.arguments):
-            raise ModelError(
-                f"{name} takes {len(parameters)} arguments, not {len(item.arguments)}",
-                item.position,
-            )
-        for place, (argument, parameter) in enumerate(
-            zip(item.arguments, parameters, strict=True), 1
-        ):
-            if not fits(argument, parameter):
+    def check(self, floats: Mapping[str, FloatBuiltin]) -> None:
+        """Once every solver has taken its constraints: refuse those that are left."""
+        for place, route in self.routes.items():
+            if route not in self._solvers_of(place, item := self._model.constraints[place]):
                 raise ModelError(
-                    f"cannot post {name}: argument {place} must be of type {describe(parameter)}",
+                    f"the solver {route} cannot enforce {self.names[item.predicate]}", item.position
+                )
+        for number, (name, predicate) in enumerate(
+            zip(self.names, self._model.predicates, strict=True)
+        ):
+            arity = len(floats[name].parameters) if name in floats else None
+            if (
+                arity not in (None, predicate.arity)
+                and (place := _first_use(self._model, number)) != END
+            ):
+                raise ModelError(
+                    f"{name} takes {arity} arguments, not {predicate.arity}",
+                    self._model.constraints[place].position,
+                )
+        unknown = {*_predicates_beyond(self._model, floats)}
+        for place, item in self.items() if unknown else ():
+            if item.predicate in unknown and not self.plugin_takers.get(place):
+                raise ModelError(
+                    unknown_constraint(self.names[item.predicate], len(item.arguments)),
                     item.position,
                 )
 
-    def _route(
-        self,
-        item: model.Constraint,
-        name: str,
-        arguments: list[Any],
-        route: str | None,
-        inherited: str | None,
-    ) -> None:
-        targets = [] if item.is_elsewhere else [FD]
-        if self._plugins and (route is None or route in self._plugins):
-            targets += self._offer_to_plugins(name, arguments, route)
-        is_exact = not targets or targets == [FD]
-        if route in self._plugins:
-            pass
-        elif name in SIGNATURES:
-            parts = self._splitter.split(name, arguments)
-            targets += self._deal(parts, route, inherited)
-        elif has_rows(name) and (name, len(arguments)) in BUILTINS and (route or inherited) != FD:
-            rows, says_all = integer_rows(name, arguments)
-            is_exact &= says_all
-            if route is None or says_all:
-                for row in rows:
-                    row.is_implied = route is None
-                targets += self._deal(rows, route or LINEAR_SOLVER, None) or [route] * bool(route)  # type: ignore[list-item]
-        else:
-            is_exact = False
-        if not targets or (route and route not in targets):
-            reason = (
-                f"the solver {route} cannot enforce {name}"
-                if route
-                else unknown_constraint(name, len(arguments))
-            )
-            raise ModelError(reason, item.position)
-        if not is_exact:
-            self.is_linear = False
-            self.pinned.update(variables_in(arguments))
-        self.table[name, ", ".join(dict.fromkeys(targets))] += 1
-
-    def _deal(
-        self, parts: Sequence[Primitive], route: str | None, inherited: str | None
-    ) -> list[str]:
-        """Each part goes to every solver that can use it, or to the one that is named if it can."""
-        targets = [] if parts else [route or INTERVAL]
-        for part in parts:
-            part.unknowns = self._variables
-            able = [LINEAR_SOLVER, INTERVAL] if isinstance(part, Row) else [INTERVAL]
-            chosen = [wanted] if (wanted := route or inherited) in able else able
-            part.is_exclusive = len(chosen) == 1 and not getattr(part, "is_implied", False)
-            self.primitives.append(part)
-            self.for_interval += [part] * (INTERVAL in chosen)
-            self.entries += [Entry(part, target) for target in chosen]
-            self.is_linear &= isinstance(part, Row) and part.control == TRUE and not part.is_strict
-            targets += chosen
-        return targets
-
-    def _offer_to_plugins(self, name: str, arguments: list[Any], route: str | None) -> list[str]:
-        try:
-            constraint = Constraint(name, [*map(self._public, arguments)])
-        except TypeError:
-            return []
-        takers = [
-            key
-            for key, solver in self._plugins.items()
-            if route in (None, key) and solver.accept(constraint)
-        ]
-        for key in takers:
-            self.entries.append(Entry(constraint, key))
-            self.watched[key].update(x.index for x in _unknowns_in(list(constraint.arguments)))
-        return takers
-
-    def _public(self, argument: Any) -> Any:
-        if isinstance(argument, SetVariable):
-            raise TypeError("plug-ins do not see set variables")
-        if not isinstance(argument, Affine):
-            return [*map(self._public, argument)] if isinstance(argument, list) else argument
-        if not argument.sign:
-            return argument.offset
-        if argument.sign == 1 and not argument.offset:
-            return self._variables[argument.variable]
-        if argument not in self._plain:  # a shifted or negated view gets a variable of its own
-            store, view = self._variables.store, literal_of(argument)
-            copy = new_variable(store, lb(store, view), ub(store, view))
-            post_equal(store, copy, view, TRUE)
-            self._plain[argument] = self._variables[variable_of(copy)]
-        return self._plain[argument]
+    def _solvers_of(self, place: int, item: Constraint) -> list[str]:
+        built_in = [name for name, flag in BUILT_IN.items() if item.taken_by & flag]
+        return built_in + self.plugin_takers.get(place, [])
 
     def explanation(self) -> list[str]:
-        rows = [
-            (name, str(count), targets) for (name, targets), count in sorted(self.table.items())
-        ]
+        counts = Counter(
+            (self.names[item.predicate], ", ".join(self._solvers_of(place, item)))
+            for place, item in self.items()
+        )
+        rows = [(name, str(count), solvers) for (name, solvers), count in sorted(counts.items())]
         rows.insert(0, ("constraint", "count", "solvers"))
         width = max(len(name) for name, _, _ in rows)
-        return [f"{name:{width}} {count:>7}  {targets}" for name, count, targets in rows]
+        return [f"{name:{width}} {count:>7}  {solvers}" for name, count, solvers in rows]
 
 
-def _unknowns_in(argument: Any) -> Iterator[Unknown]:
-    if isinstance(argument, list):
-        for part in argument:
-            yield from _unknowns_in(part)
-    elif isinstance(argument, Unknown):
-        yield argument
+def _variables_of(item: Constraint) -> Iterator[tuple[bool, int]]:
+    """Each as whether it is a real, and its scalar."""
+    for value in item.arguments:
+        if value.type & VARIABLE and not value.type & SET:
+            scalars = to_list(value.items) if value.type & ARRAY else [value.scalar]
+            yield from ((bool(value.type & FLOAT), scalar) for scalar in scalars if scalar)

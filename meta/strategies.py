@@ -2,116 +2,123 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import ClassVar
-
-from metas.meta.configuration import Configuration, Ending, Leave, MetaSolver
-from metas.solvers.errors import MetasError
-from metas.solvers.protocol import Constraint, Disjunction
+from metas.meta.configuration import (
+    EVERY_GROUP,
+    NO_PROGRESS,
+    REFUTED_NODE,
+    RUNNING,
+    SOLVED,
+    SPLIT,
+    SUSPENDED,
+    Configuration,
+    Strategy,
+    every_solver,
+    is_undecided,
+    mark_dirty,
+    project_all,
+    split,
+    tell_all,
+)
+from metas.solvers.cooperating import Disjunction
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.kernel.memory import Memory, append, copy_into, copy_struct, new, null
+from metas.solvers.store.narrowing import fail
+from metas.solvers.store.propagation import propagate
+from metas.solvers.store.state import DECISION
 
 MAX_IDLE_RESTARTS = 100
 
 
-class Strategy:
-    """Subclass this, or one of the generic strategies, and give it a `name`."""
-
-    name: ClassVar[str]
-
-    def step(self, configuration: Configuration) -> None:
-        """Tell or project something."""
-        configuration.tell_all()
-        configuration.project_all()
-
-    def add_disjunction(self, configuration: Configuration, disjunction: Disjunction) -> None:
-        configuration.disjunctions.append(disjunction)
-
-    def finish(self, configuration: Configuration) -> None:
-        """The pool is empty and no solver is dirty: split on one of the disjunctions, if any."""
-        if configuration.disjunctions:
-            configuration.split(configuration.disjunctions.pop(0))
-
-    def restart_actions(self, configuration: Configuration) -> None:
-        """Each time the loop begins, or begins again."""
-
-    def convert(self, constraint: Constraint, source: str, target: str) -> Iterable[Constraint]:
-        """What `target` is to hear of a constraint that `source` has projected."""
-        return [constraint]
+@kernel
+def tell_and_project(this: Configuration) -> None:
+    """The usual step."""
+    tell_all(this, EVERY_GROUP)
+    project_all(this)
 
 
-class Eager(Strategy):
-    """Splits on a disjunction at once."""
-
-    name = "eager"
-
-    def add_disjunction(self, configuration: Configuration, disjunction: Disjunction) -> None:
-        configuration.split(disjunction)
+@kernel
+def keep_disjunction(this: Configuration, disjunction: Disjunction) -> None:
+    copy_struct(Disjunction, append(this.store.memory, this.disjunctions), disjunction)
 
 
-class Lazy(Strategy):
-    """Keeps every disjunction, and splits on the oldest when nothing else is left to do."""
-
-    name = "lazy"
-
-    def add_disjunction(self, configuration: Configuration, disjunction: Disjunction) -> None:
-        configuration.disjunctions.append(Disjunction([*disjunction.branches]))
-
-
-class Heuristic(Strategy):
-    """Fail first: splits on the disjunction of least size, and drops the others."""
-
-    name = "heuristic"
-
-    def finish(self, configuration: Configuration) -> None:
-        offered, configuration.disjunctions = configuration.disjunctions, []
-        if offered:
-            configuration.split(min(offered, key=lambda disjunction: disjunction.size))
+@kernel
+def split_on_oldest(this: Configuration) -> None:
+    kept, count = this.disjunctions, 0
+    while count < len(kept) and this.ending == RUNNING:
+        split(this, kept[count])
+        count += 1
+    copy_into(kept[:], kept[count:])
+    kept.length -= count
 
 
-GENERIC_STRATEGIES: dict[str, type[Strategy]] = {
-    kind.name: kind for kind in (Eager, Lazy, Heuristic)
+@kernel
+def split_on_smallest(this: Configuration) -> None:
+    """Fail first. The others are dropped."""
+    smallest = null(Disjunction)
+    for disjunction in this.disjunctions:
+        if is_undecided(this.store, disjunction) and (
+            not smallest or disjunction.size < smallest.size
+        ):
+            smallest = disjunction
+    this.disjunctions.length = 0
+    if smallest:
+        split(this, smallest)
+
+
+# How each deals with a disjunction when it is projected, and when nothing else is left to do.
+GENERIC_STRATEGIES = {
+    "eager": (split, split_on_oldest),
+    "lazy": (keep_disjunction, split_on_oldest),
+    "heuristic": (keep_disjunction, split_on_smallest),
 }
 
 
-def run(meta: MetaSolver, configuration: Configuration, may_split: bool) -> Ending:
+def new_strategy(memory: Memory, name: str) -> Strategy:
+    strategy = new(memory, Strategy)
+    strategy.step = tell_and_project
+    strategy.add_disjunction, strategy.finish = GENERIC_STRATEGIES[name]
+    return strategy
+
+
+@inline
+def _run_steps(this: Configuration) -> None:
+    while (len(this.pool) or this.dirty) and this.ending == RUNNING:
+        actions = this.actions
+        this.strategy.step(this)
+        if this.store.stop_requested:
+            fail(this.store, DECISION)
+            this.ending = REFUTED_NODE
+        elif this.actions == actions and this.ending == RUNNING:
+            this.ending = NO_PROGRESS
+
+
+@kernel
+def run_loop(this: Configuration, may_split: bool) -> int:
     """Unless it `may_split`, it suspends once weak projections have nothing more to say."""
-    try:
-        _loop(meta, configuration, may_split)
-    except Leave as leave:
-        if leave.ending == Ending.SPLIT and not may_split:
-            return Ending.SUSPENDED  # with the disjunction parked
-        return leave.ending
-    return Ending.SOLVED
-
-
-def _loop(meta: MetaSolver, configuration: Configuration, may_split: bool) -> None:
-    strategy, idle_restarts = meta.strategy, 0
-    while True:
-        strategy.restart_actions(configuration)
-        while configuration.pool or configuration.dirty:
-            actions = meta.actions
-            strategy.step(configuration)
-            if meta.actions == actions:
-                raise _no_progress(strategy, configuration)
-        if not may_split:
-            configuration.suspend()
-        if configuration.parked:
-            raise Leave(Ending.SPLIT)
-        had_disjunctions = bool(configuration.disjunctions)
-        strategy.finish(configuration)
+    strategy, this.ending = this.strategy, RUNNING
+    for _ in range(MAX_IDLE_RESTARTS):
+        if strategy.restart_actions:
+            strategy.restart_actions(this)
+        _run_steps(this)
+        if this.ending == RUNNING and not may_split:
+            this.ending = SUSPENDED
+        elif this.ending == RUNNING and this.parked.size and is_undecided(this.store, this.parked):
+            this.ending = SPLIT
+        if this.ending != RUNNING:
+            break
+        had_disjunctions, this.parked.size = len(this.disjunctions) > 0, 0
+        strategy.finish(this)
+        if this.ending != RUNNING:
+            break
         # The four conditions. Only a strong projection that offers nothing ends in a solution.
-        is_quiet = not (configuration.pool or configuration.dirty or configuration.parked)
-        if is_quiet and configuration.is_strong and not had_disjunctions:
-            return
-        if not configuration.is_strong or had_disjunctions:
-            configuration.is_strong = True
-            configuration.mark_dirty()
-        idle_restarts += 1
-        if idle_restarts > MAX_IDLE_RESTARTS:
-            raise _no_progress(strategy, configuration)
-
-
-def _no_progress(strategy: Strategy, configuration: Configuration) -> MetasError:
-    left = [f"{len(configuration.pool)} constraints in the pool"] * bool(configuration.pool)
-    left += [f"the solver {name} to project" for name in configuration.dirty]
-    undone = " and ".join(left) or "a disjunction"
-    return MetasError(f"the strategy {strategy.name} makes no progress: it leaves {undone}")
+        if not (len(this.pool) or this.dirty or had_disjunctions) and this.is_strong:
+            this.ending = SOLVED
+            break
+        if not this.is_strong or had_disjunctions:
+            this.is_strong = True
+            mark_dirty(this, every_solver(this))
+    if not propagate(this.store):
+        return REFUTED_NODE
+    if this.ending == SPLIT and not may_split:
+        return SUSPENDED  # with the disjunction parked
+    return NO_PROGRESS if this.ending == RUNNING else this.ending

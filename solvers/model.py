@@ -18,6 +18,8 @@ CLAMPED = 1 << 10  # it was declared with a bound too large to hold
 # The strength of propagation that a constraint asks for.
 DEFAULT_STRENGTH, VALUE_STRENGTH, BOUNDS_STRENGTH, DOMAIN_STRENGTH = range(4)
 
+TO_FD, TO_LINEAR, TO_INTERVAL = (1 << flag for flag in range(3))  # the built-in solvers
+
 SATISFY, MINIMIZE, MAXIMIZE = range(3)
 
 
@@ -72,7 +74,8 @@ class Constraint(Struct):
     arguments: Array[Value]
     strength: int
     route: Node  # the string in `solver(...)`, if any
-    is_elsewhere: bool  # the finite-domain solver does not post it
+    withheld_from: int  # the built-in solvers that it is routed past
+    taken_by: int  # and those that have it, or some part of it
     defines: int  # the scalar of the variable that it is said to define, or zero
     position: int  # in the model's text
 

@@ -1,161 +1,263 @@
-"""What mixed constraints are split into, and the messages of the built-in solvers.
+"""What the linear and interval solvers reason on: rows, products and curves over columns.
 
-Variables are the numbers of the store's variables, which are also the columns of a point.
+A column stands for a variable of the store, or for the 0/1 truth of `x = v`, which the store need
+not have a variable for.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from math import inf
 
-import numpy as np
+from metas.solvers.kernel import libm
+from metas.solvers.kernel.intervals import Interval
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import Memory, append, new, pop, push, resize, set_capacity
+from metas.solvers.kernel.sums import Accumulator, add_product, clear_sum, sum_value
+from metas.solvers.store.atoms import at_least_atom, atom_holds
+from metas.solvers.store.domains import contains, domain_of, is_fixed, is_true
+from metas.solvers.store.reals import range_of
+from metas.solvers.store.state import Atom, Store
+from metas.solvers.views import Literal, Var, is_negated, offset_of, slot_of, variable_of, view_of
 
-from metas.solvers.protocol import Bounds, Constraint, Floats, Indices, Unknown
-from metas.solvers.store.domains import stored_value
-from metas.solvers.views import TRUE, Literal, variable_of
-
-
-class Primitive(Constraint):
-    unknowns: Mapping[int, Unknown]  # to show it as a term
-    is_exclusive = False  # only one solver has it
-
-
-class Row(Primitive):
-    """If the control is true, low <= the sum <= high; a strict row stays below `high`."""
-
-    def __init__(
-        self,
-        terms: dict[int, Any],
-        low: Any,
-        high: Any,
-        control: Literal = TRUE,
-        is_strict: bool = False,
-    ) -> None:
-        self.terms, self.low, self.high = terms, low, high
-        self.control, self.is_strict = control, is_strict
-        self.is_implied = False  # by finite-domain constraints, or by other primitives
-        self.name = "->" if control != TRUE else self._relation()
-
-    def _relation(self) -> str:
-        if self.low == self.high:
-            return "="
-        return "<" if self.is_strict else "<=" if self.high < math.inf else ">="
-
-    @property
-    def arguments(self) -> Sequence[Any]:
-        products = [
-            self.unknowns[x] if factor == 1 else Constraint("*", (factor, self.unknowns[x]))
-            for x, factor in self.terms.items()
-        ]
-        total = products[0] if len(products) == 1 else Constraint("+", products)
-        sides = total, self.high if self.high < math.inf else self.low
-        if self.control == TRUE:
-            return sides
-        return self.unknowns[variable_of(self.control)], Constraint(self._relation(), sides)
+NO_COLUMN = -1
+SHAPE_NAMES = ("pow", "exp", "sinh", "cosh", "tanh", "tan", "sin", "cos")  # as patterns know them
+MAX_EXACT = 2.0**53  # doubles hold every integer below this
 
 
-class Product(Primitive):
-    """z = x * y"""
-
-    def __init__(self, x: int, y: int, z: int) -> None:
-        self.name, self.operands, self.z = "=", (x, y), z
-
-    @property
-    def arguments(self) -> Sequence[Any]:
-        return self.unknowns[self.z], Constraint("*", [self.unknowns[x] for x in self.operands])
+class Column(Struct):
+    x: Var  # a variable, neither negated nor shifted
+    value: int  # of a value literal
+    is_value_literal: bool
+    is_real: bool
+    is_decision: bool  # the modeller has declared it, and not defined it
+    follows_integer: bool  # it is the result of `int2float`
 
 
-class Curve(Primitive):
-    """z = f(x), for one of the shapes that the interval solver knows."""
-
-    def __init__(self, shape: str, parameter: float, x: int, z: int) -> None:
-        self.name, self.shape, self.parameter, self.operands, self.z = (
-            "=",
-            shape,
-            parameter,
-            (x,),
-            z,
-        )
-
-    @property
-    def arguments(self) -> Sequence[Any]:
-        names = {
-            "wave": "cos" if self.parameter else "sin",
-            "odd_power": "pow",
-            "even_power": "pow",
-        }
-        x = self.unknowns[self.operands[0]]
-        return self.unknowns[self.z], Constraint(names.get(self.shape, self.shape), [x])
-
-
-class Matrix(NamedTuple):
-    """Rows `low <= A x <= high`, with A as a list of entries in row order."""
-
-    rows: Indices
-    columns: Indices
-    factors: Floats
-    low: Floats
-    high: Floats
-
-    @classmethod
-    def of(cls, rows: Sequence[tuple[Mapping[int, Any], Any, Any]]) -> Matrix:
-        return cls(
-            np.repeat(np.arange(len(rows)), [len(terms) for terms, _, _ in rows]).astype(np.int64),
-            np.array([x for terms, _, _ in rows for x in terms], dtype=np.int64),
-            np.array([factor for terms, _, _ in rows for factor in terms.values()], dtype=float),
-            np.array([low for _, low, _ in rows], dtype=float),
-            np.array([high for _, _, high in rows], dtype=float),
-        )
-
-    def stacked(self, below: Matrix) -> Matrix:
-        below = below._replace(rows=below.rows + len(self.low))
-        return Matrix._make(map(np.concatenate, zip(self, below, strict=True)))
-
-    def by_row(self, entries: Floats) -> Floats:
-        return np.bincount(self.rows, entries, len(self.low)).astype(float, copy=False)
-
-
-class RowSet:
-    """Rows as a matrix, in which those whose control is not yet true have no bounds."""
-
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self.rows = rows
-        self.matrix = Matrix.of([(row.terms, row.low, row.high) for row in rows])
-        self._controls = np.array([variable_of(row.control) for row in rows], dtype=np.int64)
-        self._true_at = np.array([stored_value(row.control, 1) for row in rows], dtype=float)
-
-    def in_force(self, low: Floats, high: Floats) -> Matrix:
-        is_on = (low[self._controls] == self._true_at) & (high[self._controls] == self._true_at)
-        return self.matrix._replace(
-            low=np.where(is_on, self.matrix.low, -np.inf),
-            high=np.where(is_on, self.matrix.high, np.inf),
-        )
-
-
-class Relaxation(Constraint):
-    """Linear rows that enclose the nonlinear primitives in the current box."""
-
-    def __init__(self, matrix: Matrix, operands: Indices) -> None:
-        super().__init__("relaxation")
-        self.matrix = matrix
-        self.operands = operands  # tighter bounds on these would give tighter rows
-
-
-class Suggestion(Constraint):
-    """It constrains nothing: this point is the best of a relaxation. NaN where it says nothing."""
-
-    def __init__(self, point: Floats) -> None:
-        super().__init__("suggestion")
-        self.point = point
-
-
-class Point(Bounds):
-    """A checked solution, with a value for every variable."""
-
-
-class Objective(NamedTuple):
-    """Minimise `sign` times a variable."""
-
+class RowTerm(Struct):
     column: int
-    sign: int
+    factor: float
+
+
+class Row(Struct):
+    """While its conditions hold, low <= the sum <= high."""
+
+    terms: Vector[RowTerm]
+    low: float
+    high: float
+    folded_size: float  # of the rounded numbers that have been added up into those bounds
+    conditions: Vector[Atom]
+    is_strict: bool  # the sum stays below `high`
+    is_integral: bool  # its columns are integers, and its numbers are exact
+    is_implied: bool  # by finite-domain constraints, or by other primitives
+    is_lazy: bool  # though an equation, it is left out of the simplex until it is violated
+    is_cut: bool  # a solver has derived it, and it is recycled once it is of no more use
+    is_told: bool  # the linear solver has it
+    for_linear: bool  # these two say where it is routed
+    for_interval: bool
+
+
+class Shape(Struct):
+    """A function of one real. See `interval.curves`."""
+
+    image: Callable[[Shape, Interval], Interval]
+    preimage: Callable[[Shape, Interval, Interval], Interval]  # the part of x that maps into z
+    slope: Callable[[Shape, Interval], Interval]
+    # The first one after the start of a range, or else the range's end. NaN if it cannot tell.
+    next_inflection: Callable[[Shape, float, float], float]
+    name: int  # its place in `SHAPE_NAMES`
+    parameter: float
+    value: Callable[[float, float], float]  # of a number and the parameter, as are the next two
+    derivative: Callable[[float, float], float]
+    inverse: Callable[[float, float], float]  # of a shape that increases, at least from zero on
+    is_kinked: bool  # it is the absolute value
+
+
+class Nonlinear(Struct):
+    """z = f(x) if it has a shape, and else z = x * y."""
+
+    shape: Shape
+    x: int
+    y: int
+    z: int
+
+
+class Primitives(Struct):
+    store: Store
+    columns: Vector[Column]
+    column_by_variable: Vector[int]  # one more than the column, or zero
+    rows: Vector[Ref[Row]]
+    spare_rows: Vector[Ref[Row]]
+    nonlinear: Vector[Nonlinear]
+    root_bounds: Array[int]  # the store's, before the search
+    float_columns: int  # the pooled rows and the nonlinear primitives lie in the first so many
+    pooled_rows: int  # so many reach their solvers through the pool; the rest relax the fd solver's
+    is_pinned: Vector[int]  # by variable: it is under a constraint that the rows do not capture
+    is_linear: bool  # plain rows say everything
+
+    row: Row  # the one being written
+    constant: Accumulator
+    rounded_constants: int  # the fixed reals in it, and their factors
+    place_in_row: Vector[int]  # by column: one more than that of its term, or zero
+
+
+@kernel
+def new_primitives(store: Store) -> Primitives:
+    this = new(store.memory, Primitives)
+    this.store, this.is_linear, this.constant = store, True, new(store.memory, Accumulator)
+    return this
+
+
+@inline
+def find_column(this: Primitives, variable: int) -> int:
+    if variable < len(this.column_by_variable):
+        return this.column_by_variable[variable] - 1
+    return NO_COLUMN
+
+
+@kernel
+def add_column(this: Primitives, variable: int, x: Var) -> Column:
+    """`variable` is that of `x`, or a number past the store's for a value literal of `x`."""
+    memory = this.store.memory
+    resize(memory, this.column_by_variable, max(len(this.column_by_variable), variable + 1))
+    push(memory, this.place_in_row, 0)
+    column = append(memory, this.columns)
+    column.x, column.is_real = x, domain_of(this.store, x).is_real
+    this.column_by_variable[variable] = len(this.columns)
+    return column
+
+
+@kernel
+def column_of(this: Primitives, variable: int) -> int:
+    if find_column(this, variable) == NO_COLUMN:
+        add_column(this, variable, view_of(variable))
+    return find_column(this, variable)
+
+
+@inline
+def column_range(store: Store, column: Column) -> Interval:
+    x = column.x
+    if not column.is_value_literal:
+        return range_of(store, x, column.is_real)
+    is_possible = contains(store, x, column.value)
+    return 1.0 if is_possible and is_fixed(store, x) else 0.0, 1.0 if is_possible else 0.0
+
+
+@inline
+def is_in_force(store: Store, row: Row) -> bool:
+    for atom in row.conditions:
+        if not atom_holds(store, atom):
+            return False
+    return True
+
+
+@inline
+def activity_at(row: Row, point: Array[float]) -> float:
+    total = 0.0
+    for term in row.terms:
+        total += term.factor * point[term.column]
+    return total
+
+
+@inline
+def add_term(memory: Memory, row: Row, column: int, factor: float) -> None:
+    if factor:
+        term = append(memory, row.terms)
+        term.column, term.factor = column, factor
+
+
+@inline
+def value_at(primitive: Nonlinear, point: Array[float]) -> float:
+    if primitive.shape:
+        return primitive.shape.value(point[primitive.x], primitive.shape.parameter)
+    return point[primitive.x] * point[primitive.y]
+
+
+@kernel
+def new_cut(this: Primitives) -> Row:
+    """An empty row without bounds."""
+    row = pop(this.spare_rows) if len(this.spare_rows) else new(this.store.memory, Row)
+    row.terms.length = row.conditions.length = 0
+    row.low, row.high, row.is_cut, row.is_integral = -inf, inf, True, False
+    return row
+
+
+# Writing a row: `begin_row`, then `add_view` and `add_constant`, then `finish_row`.
+
+
+@kernel
+def begin_row(this: Primitives) -> None:
+    if not this.row:
+        this.row = new(this.store.memory, Row)
+    for term in this.row.terms:
+        this.place_in_row[term.column] = 0
+    this.row.terms.length, this.row.is_integral, this.rounded_constants = 0, True, 0
+    clear_sum(this.constant)
+
+
+@inline
+def add_constant(this: Primitives, factor: float, value: float) -> None:
+    add_product(this.constant, factor, value)
+
+
+@kernel
+def add_view(this: Primitives, factor: float, x: Var) -> None:
+    row = this.row
+    add_constant(this, factor, float(offset_of(x)))
+    this.rounded_constants += offset_of(x) != 0 and factor != libm.floor(factor)
+    row.is_integral &= factor == libm.floor(factor) and abs(factor) < MAX_EXACT
+    if variable_of(x) < len(this.store.domains) and is_fixed(this.store, x):
+        low, high = range_of(this.store, slot_of(x), domain_of(this.store, x).is_real)
+        if low == high:
+            add_constant(this, factor, low)
+            if low and (domain_of(this.store, x).is_real or factor != libm.floor(factor)):
+                this.rounded_constants += 1 + (abs(factor) != 1)
+                row.is_integral = False
+            return
+    column = column_of(this, variable_of(x))
+    if not this.place_in_row[column]:
+        term = append(this.store.memory, row.terms)
+        term.column, term.factor, this.place_in_row[column] = column, 0.0, len(row.terms)
+    term = row.terms[this.place_in_row[column] - 1]
+    term.factor += -factor if is_negated(x) else factor
+    row.is_integral &= abs(term.factor) < MAX_EXACT and not this.columns[column].is_real
+
+
+@kernel
+def finish_row(this: Primitives, low: float, high: float, control: Literal) -> Row:
+    """Add what has been written, between these bounds. It can be finished again with others."""
+    memory, row = this.store.memory, new(this.store.memory, Row)
+    set_capacity(memory, row.terms, len(this.row.terms))
+    for term in this.row.terms:
+        add_term(memory, row, term.column, term.factor)
+    constant, side = sum_value(this.constant), min(abs(low), abs(high))
+    size = this.constant.size + side
+    row.low, row.high, row.for_linear = low - constant, high - constant, True
+    row.is_integral = this.row.is_integral and size < MAX_EXACT
+    is_only_compared = not this.constant.size or (not side and this.rounded_constants <= 1)
+    if not (row.is_integral or is_only_compared) or this.constant.noise:
+        row.folded_size = size
+    if not is_true(this.store, control):
+        push(memory, row.conditions, at_least_atom(control, 1))
+        column_of(this, variable_of(control))
+    push(memory, this.rows, row)
+    return row
+
+
+@kernel
+def add_nonlinear(this: Primitives, shape: Shape, x: Var, y: Var, z: Var) -> None:
+    """A curve has `x` as its `y` too."""
+    columns = (
+        column_of(this, variable_of(x)),
+        column_of(this, variable_of(y)),
+        column_of(this, variable_of(z)),
+    )
+    primitive = append(this.store.memory, this.nonlinear)
+    primitive.shape, this.is_linear = shape, False
+    primitive.x, primitive.y, primitive.z = columns
+
+
+@inline
+def pin(this: Primitives, x: Var) -> None:
+    resize(this.store.memory, this.is_pinned, max(len(this.is_pinned), variable_of(x) + 1))
+    this.is_pinned[variable_of(x)] = True

@@ -1,4 +1,4 @@
-"""The one protocol behind which every solver is a black box (Hofstedt, 2001)."""
+"""The protocol behind which a solver in Python is a black box (Hofstedt, 2001)."""
 
 from __future__ import annotations
 
@@ -6,12 +6,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 class Told(Enum):
@@ -55,28 +49,20 @@ class Span(NamedTuple):
 class Bounds(Constraint):
     """Bounds on several unknowns at once."""
 
-    def __init__(
-        self, unknowns: Mapping[int, Unknown], indices: Indices, low: Floats, high: Floats
-    ):
-        self.name, self.unknowns = "bounds", unknowns
-        self.indices, self.low, self.high = indices, low, high
+    def __init__(self, spans: dict[Unknown, Span]) -> None:
+        self.name, self._spans = "bounds", spans
 
     @classmethod
     def of(cls, spans: Mapping[Unknown, tuple[float, float]]) -> Bounds:
-        ends = np.array([_outward(*span) for span in spans.values()], dtype=float).reshape(-1, 2)
-        if np.isnan(ends).any():
-            raise ValueError("a bound is NaN")
-        indices = np.array([unknown.index for unknown in spans], dtype=np.int64)
-        return cls({unknown.index: unknown for unknown in spans}, indices, ends[:, 0], ends[:, 1])
+        for x, span in spans.items():
+            if not isinstance(x, Unknown):
+                raise TypeError(f"expected an Unknown as each key, not {x!r}")
+            if len(span) != 2 or any(map(math.isnan, span)):
+                raise ValueError(f"expected (low, high) as the bounds of {x}, not {span!r}")
+        return cls({x: Span(*span) for x, span in spans.items()})
 
     def items(self) -> Iterator[tuple[Unknown, Span]]:
-        for index, low, high in zip(
-            *(a.tolist() for a in (self.indices, self.low, self.high)), strict=True
-        ):
-            yield self.unknowns[index], Span(low, high)
-
-    def part(self, chosen: Any) -> Bounds:
-        return type(self)(self.unknowns, self.indices[chosen], self.low[chosen], self.high[chosen])
+        return iter(self._spans.items())
 
     @property
     def arguments(self) -> Sequence[Any]:
@@ -85,14 +71,6 @@ class Bounds(Constraint):
             Constraint("=", (x, span.low)) if span.low == span.high else Constraint("in", (x, span))
             for x, span in self.items()
         ]
-
-
-def _outward(low: float, high: float) -> tuple[float, float]:
-    """A large integer may lie between two doubles."""
-    return (
-        low if float(low) <= low else math.nextafter(low, -math.inf),
-        high if float(high) >= high else math.nextafter(high, math.inf),
-    )
 
 
 class Disjunction:
@@ -107,10 +85,6 @@ class Disjunction:
         return len(self.branches)
 
 
-CONTRADICTION = Constraint("false")  # as a projection: the store has no solution
-UNDECIDED = Constraint("undecided")  # as a projection: the solver gives up, and proves nothing
-
-
 class Solver:
     """Subclass this to add a solver. It hears `Bounds` on the unknowns of what it accepts.
 
@@ -120,7 +94,7 @@ class Solver:
     name: ClassVar[str]
 
     def accept(self, constraint: Constraint) -> bool:
-        """Whether it can use this constraint. Asked once, before the search."""
+        """Whether it can use this constraint. For one of the model, it is asked before the search."""
         raise NotImplementedError
 
     def tell(self, constraint: Constraint) -> Told:
@@ -131,6 +105,11 @@ class Solver:
     ) -> Iterable[Constraint | Disjunction]:
         """What the store implies about these. Only a strong projection should hold disjunctions."""
         raise NotImplementedError
+
+    def explain(self, bounds: Bounds | None) -> Iterable[Unknown] | None:
+        """The unknowns whose bounds it has relied on: for bounds that it has just projected or, if
+        there are none, for the `tell` that has just failed. The answer None means all of them."""
+        return None
 
     def save(self) -> Any:
         """The store, as a value that later changes leave alone."""

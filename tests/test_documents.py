@@ -12,9 +12,9 @@ from metas.annotations.choices.variables import COSTS
 from metas.annotations.language.compiler import BUILDERS
 from metas.annotations.language.solve_item import RESTARTS
 from metas.fzn_backend.flags import EXTRA_FLAGS, STANDARD_FLAGS
-from metas.meta.splitting import SIGNATURES
 from metas.solvers.checking.evaluator import RELATIONS
 from metas.solvers.fd.registry import BUILTINS
+from metas.solvers.interval.builtins import FLOAT_BUILTINS
 from metas.solvers.kernel.language import Interpreter
 from metas.solvers.store.domains import values
 from support.documents import blocks_of, documented_examples
@@ -88,7 +88,7 @@ def test_the_documented_constraints_are_those_of_the_registry():
     annotations = {*BUILDERS, *COSTS, *SPLITS, *RESTARTS}
     kinds = ("int", "bool", "set_", "float", "array_", "metas_")
     constraints = {name for name in documented - annotations if name.startswith(kinds)}
-    assert constraints == {*SIGNATURES, *(name for name, _ in BUILTINS)}
+    assert constraints == {*FLOAT_BUILTINS, *(name for name, _ in BUILTINS)}
     assert {name for name in annotations - documented if not name.startswith("metas_")} == set()
 
 

@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from metas.annotations.engine.protocol import (
-    ABOVE,
-    AT_MOST,
-    DIFFERENT,
-    EQUAL,
     Search,
     branch,
     incumbent_value,
     is_optimising,
     random_below,
 )
+from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite, saturated
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.store.domains import contains, lb, next_value, run_end, size, ub
+from metas.solvers.store.domains import contains, lb, midpoint, next_value, run_end, size, ub
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, negated, variable_of
 
@@ -26,13 +23,6 @@ WIDE_DOMAIN = 1 << 8  # the default search halves these, where trying values wou
 FIRST_BOX = 1 << 4
 
 Split = Callable[[Search, Var], None]
-
-
-@inline
-def midpoint(store: Store, x: Var) -> int:
-    """Rounded down, so that both halves hold a value."""
-    low, high = lb(store, x), ub(store, x)
-    return (low >> 1) + (high >> 1) + (low & high & 1)
 
 
 @kernel

@@ -5,6 +5,7 @@ from metas.annotations.combinators import (  # noqa: F401
     alternatives,
     base_search,
     commit,
+    cooperate,
     engines,
     float_search,
     ifthenelse,

@@ -6,18 +6,10 @@ undecided, the node goes to the sub-search.
 
 from __future__ import annotations
 
-from metas.annotations.engine.protocol import (
-    ABOVE,
-    AT_MOST,
-    DIFFERENT,
-    EQUAL,
-    Combinator,
-    Search,
-    branch,
-    send_enter,
-)
+from metas.annotations.engine.protocol import Combinator, Search, branch, send_enter
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, term
+from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.language import kernel
 from metas.solvers.kernel.memory import null, pop, push
 from metas.solvers.learning.thresholds import Bucket, offer, take_most_active, threshold_of

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from metas.annotations.engine.protocol import (
     ABORT,
-    EQUAL,
     Combinator,
     Search,
     begin_life,
@@ -25,6 +24,7 @@ from metas.annotations.engine.protocol import (
 )
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
+from metas.solvers.cooperating import EQUAL
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.intrinsics import END, wide
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from metas.annotations.choices.values import midpoint
 from metas.annotations.engine.backjumping import current_floor, undo_trial
 from metas.annotations.engine.protocol import (
-    AT_MOST,
     SUCCESS,
     Combinator,
     Search,
@@ -19,10 +17,11 @@ from metas.annotations.engine.protocol import (
 )
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
+from metas.solvers.cooperating import AT_MOST
 from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite, saturated
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import kernel
-from metas.solvers.store.domains import domain_of, lb, span, ub
+from metas.solvers.store.domains import domain_of, lb, midpoint, span, ub
 from metas.solvers.store.narrowing import set_lb
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.state import DECISION

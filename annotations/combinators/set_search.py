@@ -4,16 +4,10 @@ from __future__ import annotations
 
 import math
 
-from metas.annotations.engine.protocol import (
-    EQUAL,
-    Combinator,
-    Search,
-    branch,
-    random_below,
-    succeed,
-)
+from metas.annotations.engine.protocol import Combinator, Search, branch, random_below, succeed
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, SetVar
+from metas.solvers.cooperating import EQUAL
 from metas.solvers.fd.call import as_set
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, kernel

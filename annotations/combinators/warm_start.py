@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from metas.annotations.engine.protocol import EQUAL, Combinator, Search, branch, succeed
+from metas.annotations.engine.protocol import Combinator, Search, branch, succeed
 from metas.annotations.language.compiler import Compiler, builds
-from metas.annotations.language.terms import Argument, IntVar, SetVar
+from metas.annotations.language.terms import Argument, FloatVar, IntVar, SetVar
+from metas.solvers.cooperating import EQUAL
 from metas.solvers.fd.call import as_set
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, kernel
@@ -47,7 +48,13 @@ def _hints(compiler: Compiler, x: Argument, value: Argument) -> Iterator[tuple[V
 def _build(compiler: Compiler, xs: Argument, values: Argument) -> Combinator:
     pairs = zip(compiler.array(xs), compiler.array(values), strict=False)
     hints = [hint for x, value in pairs for hint in _hints(compiler, x, value)]
+    for x, value in zip(compiler.array(xs), compiler.array(values), strict=False):
+        if isinstance(x, FloatVar) and isinstance(value, int | float) and compiler.cooperation:
+            compiler.cooperation.hints[compiler.real_view(x)] = (
+                value  # where points are first sought
+            )
     this = compiler.new(WarmStart)
+    compiler.hints += hints
     this.enter, this.next = _enter, new_cell(compiler.store, 0)
     this.xs = compiler.heap.ints([x for x, _ in hints])
     this.values = compiler.heap.ints([value for _, value in hints])

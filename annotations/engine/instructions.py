@@ -11,8 +11,6 @@ import math
 from collections.abc import Callable
 
 from metas.annotations.engine.protocol import Combinator, Search, life_of
-from metas.solvers.interval.intervals import interval_sum, scaled
-from metas.solvers.interval.reals import narrow_real, real_range
 from metas.solvers.kernel import libm
 from metas.solvers.kernel.arithmetic import (
     INFINITY,
@@ -23,10 +21,12 @@ from metas.solvers.kernel.arithmetic import (
     saturated_power,
     wide_floor_divide,
 )
+from metas.solvers.kernel.intervals import interval_sum, scaled
 from metas.solvers.kernel.intrinsics import bit, highest_bit, quotient, wide, without_lowest_bit
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, Wide, inline, kernel
 from metas.solvers.store.domains import lb, size, ub
 from metas.solvers.store.narrowing import set_bounds
+from metas.solvers.store.reals import narrow_real, real_range
 from metas.solvers.store.state import Cause, read
 from metas.solvers.views import Var
 

@@ -23,10 +23,12 @@ from metas.solvers.kernel.intrinsics import fence
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import append, copy_into, null, pop
 from metas.solvers.learning.learner import assert_nogoods, keep_for_good
-from metas.solvers.store.domains import lb, read_values
+from metas.solvers.store.domains import domain_of, lb, read_values
 from metas.solvers.store.narrowing import fail, set_ub
 from metas.solvers.store.propagation import propagate
+from metas.solvers.store.reals import number_at, ordinal_of
 from metas.solvers.store.state import DECISION, GIVEN
+from metas.solvers.tolerances import SMALL_MAGNITUDE
 from metas.solvers.views import Var
 
 SOLUTION, FINISHED, STOPPED, PAUSED = range(4)
@@ -177,4 +179,10 @@ def record_solution(search: Search) -> None:
     search.solutions += 1
     copy_into(search.incumbent, search.store.bounds)
     if is_optimising(search):
-        search.objective_limit = lb(search.store, search.objective) - 1
+        value = lb(search.store, search.objective)
+        if domain_of(search.store, search.objective).is_real:
+            number = number_at(value)
+            value = ordinal_of(number - search.gap * max(abs(number), SMALL_MAGNITUDE))
+        search.objective_limit = min(search.objective_limit, value - 1)
+    elif search.note_solution:
+        search.note_solution(search)

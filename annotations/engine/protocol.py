@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.intrinsics import END, address_of, struct_at
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new, null
@@ -36,7 +37,6 @@ from metas.solvers.views import Var, offset_of, slot_of
 
 FAILURE, SUCCESS, ABORT = range(3)  # of a leaf: inconsistent, a solution, pruned
 
-EQUAL, DIFFERENT, AT_MOST, ABOVE = range(4)  # a relation's opposite differs in the lowest bit
 BY_SOLVER = 4  # added to a relation: a solver makes the child, and the relation only describes it
 
 # What the tracer hears beside the messages: of `defer`, of a nogood, of a sibling that is skipped,
@@ -123,11 +123,14 @@ class Search(Struct):
     counts_failures: bool  # whether the store is to, once learning has been switched off
     parked: Cell  # how many atoms have left the activity heap on the way to the current node
 
-    cooperate: Callable[[], None]  # if any: runs the cooperation loop on the current node
+    cooperation: Struct  # what the next two work with
+    cooperate: Callable[[Search], None]  # if any: runs the cooperation loop on the current node
+    note_solution: Callable[[Search], None]  # if any
     observe: Callable[[int], None]  # if any: the tracer
 
     objective: Var  # to be minimised
     objective_limit: int  # END if there is no objective
+    gap: float  # by which share of a real objective the next solution must be better
     objective_bound: int  # no solution is below it
     incumbent: Array[int]  # the bounds at the latest solution
     random_state: int
@@ -306,7 +309,7 @@ def settle(search: Search) -> None:
     if store.log and not store.failed:
         assert_nogoods(search.learner)
     if propagate(store) and search.cooperate:
-        search.cooperate()
+        search.cooperate(search)
 
 
 @inline

@@ -22,7 +22,7 @@ from metas.solvers.views import Var
 
 if TYPE_CHECKING:  # these import NumPy, which an integer model does without
     from metas.meta.cooperation import Cooperation
-    from metas.meta.strategies import Strategy
+    from metas.meta.plugins.strategies import Strategy
     from metas.solvers.protocol import Solver
 
 C = TypeVar("C", bound=Combinator)
@@ -74,6 +74,7 @@ class Compiler:
         self.cooperation: Cooperation | None = None
         self.labelled: list[Array[Var]] = []  # the variables of each labelling in the annotation
         self.decisions = heap.ints(())  # the model's own variables that are open
+        self.hints: list[tuple[Var, int]] = []  # the warm starts of integers
         self.posted: list[Propagator] = []
         self.error: BaseException | None = None  # of host code that the kernel called
         self.programs: dict[Program, ProgramNotes] = {}
@@ -166,7 +167,7 @@ class Compiler:
     def real_view(self, x: Argument) -> Var:
         if self.cooperation is None or not isinstance(x, FloatVar) or x in self.search_values:
             raise self.refusal("expected float variables of the model")
-        return self.cooperation.variables.real_views[x.number]
+        return self.cooperation.splitter.reals[x.number]
 
     def views(self, xs: Argument) -> Array[Var]:
         return xs if isinstance(xs, Array) else self.heap.ints([*map(self.view, self.array(xs))])

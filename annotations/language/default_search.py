@@ -8,12 +8,13 @@ from typing import Any
 from metas.annotations.engine.protocol import Combinator
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, Term, term
+from metas.meta.routing import has_reals
 from metas.solvers.fd.call import Call
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push
 from metas.solvers.model import DEFINED, INTRODUCED
-from metas.solvers.store.domains import domain_of, span
+from metas.solvers.store.domains import domain_of, is_fixed, span
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, variable_of, view_of
 
@@ -77,8 +78,10 @@ def _labelling(xs: Any) -> Term:
     return term("int_search", xs, term("metas_conflicts"), term("metas_guided"))
 
 
-def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) -> Term:
-    """If it `enumerates`, it finds each assignment of `printed` once."""
+def default_search(
+    compiler: Compiler, printed: Array[Var], enumerates: bool, last: Term | None
+) -> Term:
+    """If it `enumerates`, it finds each assignment of `printed` once. `last` follows the integers."""
     labelling, decisions = _new_labelling(compiler), compiler.decisions
     ends = [
         0,
@@ -90,10 +93,16 @@ def default_search(compiler: Compiler, printed: Array[Var], enumerates: bool) ->
     ]
     first, *rest = (labelling.dealt[start:end] for start, end in itertools.pairwise(ends))
     unprinted = term("metas_and", [_labelling(xs) for xs in rest if xs])
-    return (
-        term("metas_and", [_labelling(first), term("metas_commit", unprinted)])
-        if enumerates
-        else unprinted
+    if compiler.cooperation:
+        unprinted = term(
+            "metas_and", [term("metas_relaxation_search", unprinted), *filter(None, [last])]
+        )
+    if not enumerates:
+        return unprinted
+    has_roots = compiler.cooperation and has_reals(compiler.call.model)  # which are told apart
+    return term(
+        "metas_and",
+        [_labelling(first), unprinted if has_roots else term("metas_commit", unprinted)],
     )
 
 
@@ -106,3 +115,11 @@ def _build_completion(compiler: Compiler) -> Combinator:
 def _build_free_search(compiler: Compiler, given: Argument, search: Argument) -> Combinator:
     """It only marks its term, which alone in a solve item is then planned as `-f` is."""
     return compiler.compile(search)
+
+
+@kernel
+def has_open_integers(store: Store) -> bool:
+    for variable, domain in enumerate(store.domains):
+        if not domain.is_real and not is_fixed(store, view_of(variable)):
+            return True
+    return False

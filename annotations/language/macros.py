@@ -10,6 +10,7 @@ from metas.annotations.language.terms import Argument, IntVar, Term, term
 
 RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
 PRUNE, LABEL_REST = term("metas_prune"), term("metas_complete")
+COOPERATE = term("metas_cooperate")
 FAILURES = term("statistic", "failures")  # type: ignore[arg-type]
 SOLUTIONS = term("statistic", "solutions")  # type: ignore[arg-type]
 

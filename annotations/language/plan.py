@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from metas.annotations.language.compiler import Compiler, refusal
+from metas.annotations.language.default_search import has_open_integers
 from metas.annotations.language.macros import (
+    COOPERATE,
     RUN,
     SOLUTIONS,
     FreeSearchTuning,
@@ -24,7 +26,7 @@ from metas.solvers.kernel.arithmetic import MAX_VALUE
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import to_list
 from metas.solvers.model import SATISFY
-from metas.solvers.store.domains import span
+from metas.solvers.store.domains import domain_of, span
 from metas.solvers.views import Var, variable_of
 
 NEIGHBOURHOOD_CUTOFF = 250  # failures, if `relax_and_reconstruct` comes without a restart
@@ -98,13 +100,18 @@ def plan_search(
     compiler.search_values[RUN] = term("search_variable", RUN)
     given: Any = [*parts.hints, *parts.given]
     optimises = compiler.solve.goal != SATISFY
-    if optimises and not parts.is_programmed:  # the optimum is the same, and halving is far slower
+    if (optimises or parts.is_free) and not parts.is_programmed:  # halving is far slower
         given = _without_float_search(given)
     enumerates = options.enumerates and not optimises
     may_repeat = (
         enumerates and not parts.is_programmed and _branches_on_unprinted(compiler, given, printed)
     )
-    if parts.is_free and not enumerates:
+    if (
+        parts.is_free
+        and not enumerates
+        and compiler.completion != COOPERATE
+        and has_open_integers(compiler.store)
+    ):
         tuning = (
             PORTFOLIO[options.variant % len(PORTFOLIO)]
             if options.is_parallel
@@ -113,7 +120,12 @@ def plan_search(
         search = parts.free_search or free_search(sequence(*given), tuning)
         return Plan(sequence(search, compiler.completion), may_repeat=False, restarts=True)
     search = sequence(*given, compiler.completion)
-    if not parts.is_programmed and span(compiler.store, compiler.search.objective) > WIDE_OBJECTIVE:
+    objective = compiler.search.objective
+    is_wide = (
+        span(compiler.store, objective) > WIDE_OBJECTIVE
+        and not domain_of(compiler.store, objective).is_real
+    )
+    if is_wide and not parts.is_programmed:
         search = term("metas_probe_objective", CREEPING_SOLUTIONS, search)
     relaxation = parts.relaxation if optimises else None
     if parts.restart or relaxation:

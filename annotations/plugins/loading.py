@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.plugins import combinators as plugins
-from metas.meta.guests import solver_factory
-from metas.meta.strategies import Strategy
+from metas.meta.plugins.solvers import solver_factory
+from metas.meta.plugins.strategies import Strategy
 
 
 def with_plugins(things: Iterable[object], host: Host) -> Host:

@@ -5,16 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from metas.annotations.engine import protocol
-from metas.annotations.engine.protocol import (
-    ABOVE,
-    BY_SOLVER,
-    DIFFERENT,
-    EQUAL,
-    Combinator,
-    Decision,
-)
+from metas.annotations.engine.protocol import BY_SOLVER, Combinator, Decision
 from metas.annotations.language.compiler import Compiler
 from metas.annotations.tracing.tree import Condition, Fate, GrowingTree, TreeListener
+from metas.solvers.cooperating import ABOVE, DIFFERENT, EQUAL
 from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot
 from metas.solvers.store.state import Atom, new_cell, read, write
 

@@ -70,7 +70,7 @@ class Coordinator:
     def objective_bound(self) -> float | None:
         beyond_limit = self._incumbent.limit + 1
         bound = beyond_limit if self.is_complete else min(self._bound, beyond_limit)
-        return self._solving.as_objective_bound(bound)
+        return self._solving.as_objective(bound)
 
     def batches(self, shown: Shown) -> Iterator[Batch]:
         unprinted: deque[Batch] = deque()

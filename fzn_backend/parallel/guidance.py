@@ -6,12 +6,14 @@ import array
 import itertools
 from collections.abc import Sequence
 
-from metas.annotations.engine.protocol import BY_SOLVER, DIFFERENT, EQUAL
+from metas.annotations.engine.protocol import BY_SOLVER
 from metas.annotations.parallel.division import Division
-from metas.fzn_backend.parallel.subproblems import Incumbent, Step, Subproblem
+from metas.fzn_backend.parallel.subproblems import Incumbent, KnownRoot, Step, Subproblem
 from metas.fzn_backend.search.sequential import SequentialSearch
+from metas.solvers.cooperating import DIFFERENT, EQUAL
+from metas.solvers.interval.roots import forget_roots, record_root
 from metas.solvers.kernel.intrinsics import array_at
-from metas.solvers.kernel.memory import copy_into, to_bytes, to_list, window_on
+from metas.solvers.kernel.memory import copy_into, to_bytes, to_floats, to_list, window_on
 from metas.solvers.learning.exchange import receive
 from metas.solvers.store.state import read
 from metas.solvers.views import ZERO, is_negated, offset_of, variable_of
@@ -22,9 +24,15 @@ STEP_WORDS = len(Step._fields)
 class Guidance:
     def __init__(self, solving: SequentialSearch) -> None:
         self._solving, self._search, self._store = solving, solving.search, solving.store
-        self._points: list[Sequence[float]] = []
-        # A mixed search tells its points apart by the printed integers, and only those it has seen.
-        self._keys = solving.mixed.keys if solving.mixed else None
+        self._known: list[KnownRoot] = []
+        # An enumeration on floats tells its points apart by the printed integers, and only those
+        # that it has seen. So only decisions on these can be shared out.
+        self._roots = (
+            solving.cooperation.points.roots
+            if self._search.note_solution and solving.cooperation
+            else None
+        )
+        self._keys = [*map(variable_of, to_list(self._roots.integers))] if self._roots else []
 
     def take_up(self, subproblem: Subproblem) -> None:
         solving = self._solving
@@ -32,9 +40,20 @@ class Guidance:
             return
         words = array.array("q", itertools.chain.from_iterable(subproblem.path)).tobytes()
         solving.driver.follow(window_on(words))
-        self._points = [*subproblem.known]
-        if solving.mixed:
-            solving.mixed.recall(subproblem.known)
+        self._known = [*subproblem.known]
+        if self._roots:
+            forget_roots(self._roots)
+            for integers, reals, is_settled in self._known:
+                key, values = (
+                    array.array("q", integers).tobytes(),
+                    array.array("d", reals).tobytes(),
+                )
+                record_root(
+                    self._roots,
+                    window_on(key),
+                    array_at(float, window_on(values).address, len(reals)),
+                    is_settled,
+                )
 
     def adopt(self, incumbent: Incumbent, nogoods: bytes) -> None:
         search = self._search
@@ -47,8 +66,8 @@ class Guidance:
                 search.solutions += 1
 
     def incumbent(self) -> Incumbent:
-        is_racing = self._solving.division is Division.PORTFOLIO
-        bounds = to_bytes(self._search.incumbent) if is_racing else b""
+        is_portfolio = self._solving.division is Division.PORTFOLIO
+        bounds = to_bytes(self._search.incumbent) if is_portfolio else b""
         return Incumbent(self._search.objective_limit, bounds)
 
     def new_nogoods(self) -> bytes:
@@ -60,11 +79,13 @@ class Guidance:
         return nogoods
 
     def note_solution(self) -> None:
-        if self._solving.mixed and self._keys is not None:
-            self._points.append(self._solving.mixed.point())
+        if roots := self._roots:
+            latest = roots.latest
+            reals = to_floats(latest.roots[len(latest.roots) - len(roots.reals) :])
+            self._known.append(KnownRoot(to_list(latest.integers), reals, latest.is_settled))
 
     def remainder(self, subproblem: Subproblem) -> tuple[Subproblem, bool]:
-        """And whether it is exact: if the path had to be cut short, some work is left in it that
+        """Also whether it is exact: if the path had to be cut short, some work is left in it that
         has been done."""
         steps = self._search.path
         words = iter(to_list(array_at(int, steps.address, STEP_WORDS * len(steps))))
@@ -72,21 +93,21 @@ class Guidance:
         committed_at = read(self._store, self._search.committed_at)
         shareable = [*itertools.takewhile(self._can_share, taken[:committed_at])]
         path = [s._replace(relation=s.relation % BY_SOLVER) for s in shareable if s.x != ZERO]
-        self._points = [point for point in self._points if _is_ahead(point, path)]
-        return Subproblem(subproblem.number, path, [*self._points]), len(shareable) == len(taken)
+        self._known = [root for root in self._known if self._is_ahead(root, path)]
+        return Subproblem(subproblem.number, path, [*self._known]), len(shareable) == len(taken)
 
     def _can_share(self, step: Step) -> bool:
-        if self._keys is not None:
+        if self._roots:
             return variable_of(step.x) in self._keys
         return not (step.x == ZERO and step.is_open)
 
+    def _is_ahead(self, root: KnownRoot, path: Sequence[Step]) -> bool:
+        """Whether it lies where the path has yet to search."""
+        values = dict(zip(self._keys, root.integers, strict=True))
+        return next((bool(step.is_open) for step in path if not _holds_at(values, step)), True)
 
-def _is_ahead(point: Sequence[float], path: Sequence[Step]) -> bool:
-    """Whether it lies where the path has yet to search."""
-    return next((bool(step.is_open) for step in path if not _holds_at(point, step)), True)
 
-
-def _holds_at(point: Sequence[float], step: Step) -> bool:
-    value = point[variable_of(step.x)] * (-1 if is_negated(step.x) else 1) + offset_of(step.x)
+def _holds_at(values: dict[int, int], step: Step) -> bool:
+    value = values[variable_of(step.x)] * (-1 if is_negated(step.x) else 1) + offset_of(step.x)
     is_equality = step.relation in (EQUAL, DIFFERENT)
     return (value == step.value if is_equality else value <= step.value) != step.relation & 1

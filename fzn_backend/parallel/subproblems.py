@@ -16,12 +16,20 @@ class Step(NamedTuple):
     is_open: int  # the opposite decision belongs to the subproblem too
 
 
+class KnownRoot(NamedTuple):
+    """A solution that an enumeration on floats has printed."""
+
+    integers: list[int]
+    reals: list[float]
+    is_settled: bool  # nothing more is to be printed for these integers
+
+
 class Subproblem(NamedTuple):
     """A guiding path (Zhang, Bonacina and Hsiang): the node at its end, and each open branch."""
 
     number: int
     path: Sequence[Step] = ()
-    known: Sequence[Sequence[float]] = ()  # the points of a mixed model that it has already given
+    known: Sequence[KnownRoot] = ()  # those that lie in it
 
     def split(self, number: int) -> tuple[Subproblem, Subproblem]:
         """What is left of it, and its highest open branch."""

@@ -6,16 +6,16 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from metas.annotations.engine.protocol import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.annotations.language.compiler import Compiler
 from metas.annotations.tracing.tree import Condition
 from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.fzn_backend.reader.items import Output
+from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.fd.call import translated
-from metas.solvers.interval.reals import number_at
 from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import ARRAY, BOOL, FLOAT, SET, VARIABLE
-from metas.solvers.store.domains import stored_value
+from metas.solvers.store.domains import domain_of, stored_value
+from metas.solvers.store.reals import number_at
 from metas.solvers.views import Var, is_negated, offset_of, variable_of, view_of
 
 INVENTED = "X_INTRODUCED"  # how the names that MiniZinc makes up begin
@@ -62,7 +62,7 @@ class Labels:
         elif not type & FLOAT:
             yield Name(translated(call, scalar), text, type & BOOL)
         elif cooperation:
-            yield Name(cooperation.variables.real_views[scalar], text, FLOAT)
+            yield Name(cooperation.splitter.reals[scalar], text, FLOAT)
 
     def __call__(self, condition: Condition) -> str:
         x, relation, value = condition
@@ -83,8 +83,7 @@ class Labels:
         if names := self._names.get(variable_of(x)):
             own = (name for name in names if name.x == x and not name.text.startswith(INVENTED))
             return next(own, names[0])
-        cooperation, number = self._compiler.cooperation, variable_of(x)
-        is_real = cooperation and cooperation.variables.has_real_at(number)
+        number, is_real = variable_of(x), domain_of(self._compiler.store, x).is_real
         return Name(view_of(number), f"_{number}", FLOAT if is_real else 0)
 
 

@@ -7,41 +7,44 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from metas.annotations import combinators  # noqa: F401  (fills the registry)
 from metas.annotations.choices.variables import shuffle_weights
+from metas.annotations.combinators.cooperate import join_search, new_cooperating
 from metas.annotations.engine.backjumping import FIRST_REVIEW
 from metas.annotations.engine.loop import exit_top
 from metas.annotations.engine.protocol import Combinator
-from metas.annotations.helper import Helper
 from metas.annotations.language.compiler import Compiler, Host
 from metas.annotations.language.default_search import decision_variables, default_search
-from metas.annotations.language.macros import FAILURES
+from metas.annotations.language.macros import COOPERATE, FAILURES
 from metas.annotations.language.options import AUTO, ON, SearchOptions
 from metas.annotations.language.plan import plan_search
 from metas.annotations.language.search_values import SearchValues
 from metas.annotations.language.solve_item import annotation_parts
-from metas.annotations.language.terms import FloatVar, SolveItem, argument_of
+from metas.annotations.language.terms import FloatVar, SolveItem, Term, argument_of
 from metas.annotations.parallel.division import Division, divide
-from metas.fzn_backend.search.driver import Driver
-from metas.meta.detection import is_mixed
+from metas.meta.cooperation import Cooperation, Setting, may_have_installed_solvers
+from metas.meta.routing import BUILT_IN, is_mixed
 from metas.solvers.fd.aliases import has_wide_domain
-from metas.solvers.fd.call import Call, constant, translated
+from metas.solvers.fd.call import Call, translated
 from metas.solvers.fd.cliques import post_cliques
 from metas.solvers.fd.posting import post_model
-from metas.solvers.interval.reals import ordinal_of
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END, wrapping_add
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import Heap, discard, new, new_array, to_list
 from metas.solvers.learning.exchange import Exchange
 from metas.solvers.learning.learner import new_learner
+from metas.solvers.linear.diophantine import lacks_integer_solution
 from metas.solvers.model import MINIMIZE, SATISFY, Model
 from metas.solvers.store.domains import lb
+from metas.solvers.store.narrowing import fail
 from metas.solvers.store.propagation import propagate
+from metas.solvers.store.reals import new_real
 from metas.solvers.store.sealing import seal
+from metas.solvers.store.state import GIVEN
 from metas.solvers.views import Var, negated
 
-if TYPE_CHECKING:  # these two are imported only by the runs that need them
-    from metas.annotations.mixed import MixedRun
+if TYPE_CHECKING:  # only the runs that need these import them
     from metas.annotations.tracing.tracer import Tracer
+    from metas.meta.plugins.solvers import PluginSolver
 
 
 class Request(NamedTuple):
@@ -68,92 +71,114 @@ def _translate(call: Call, views: Array[Var]) -> None:
 class Instance:
     """The same request always gives the same variables. It ends at the root's fixpoint."""
 
-    def __init__(self, request: Request, may_go_whole: bool = True) -> None:
+    def __init__(self, request: Request) -> None:
         self._request, self.heap = request, request.heap.part()
-        self._parts = annotation_parts(request.solve, request.host, request.options)
-        self.mixed: MixedRun | None = None
-        self.helper: Helper | None = None
+        self.parts = annotation_parts(request.solve, request.host, request.options)
         self.tracer: Tracer | None = None
-        self.has_real_objective = False
-        compiler = self._post(may_go_whole)
+        self.compiler = compiler = self._post()
         self.store, self.search = compiler.store, compiler.search
         request.host.note_compiler(compiler)
-        self._set_objective(compiler)
-        printed = self.views(request.printed)
-        self._compile(compiler, printed)
-        self.driver = Driver(compiler)
-        self._settle_root(printed)
-        self._begin_learning(compiler)
+        self._set_objective()
+        self._compile()
+        self._settle_root()
+        self._begin_learning()
 
     def views(self, model_views: Sequence[Var]) -> Array[Var]:
         views = self.heap.ints(model_views)
         _translate(self.call, views)
         return views
 
-    def _post(self, may_go_whole: bool) -> Compiler:
-        _, model, solve, host, search_values, options, *_ = self._request
-        heap, parts = self.heap, self._parts
-        if parts.strategy or options.explains_routing or host.solvers or is_mixed(model):
-            from metas.annotations.mixed import MixedRun
-
-            self.mixed = MixedRun(heap, model, solve, host, options, may_go_whole)
-        learns = options.learning == ON or (
-            options.learning == AUTO and not self._request.is_enumeration
-        )
-        learns &= not self.mixed
+    def _post(self) -> Compiler:
+        _, model, solve, host, search_values, options, *_ = request = self._request
+        heap, parts = self.heap, self.parts
+        learns = options.learning == ON or (options.learning == AUTO and not request.is_enumeration)
         keeps_learning = learns and (options.learning == ON or self._depends_on_learning)
-        self.call = call = (
-            self.mixed.call if self.mixed else post_model(heap, model, keeps_learning)
-        )
-        if learns or not parts.is_programmed:  # else its statistics must stay as they were released
+        # Beside the linear relaxation, other solvers have constraints of their own, or a strategy.
+        self._needs_loop = bool(parts.strategy or host.solvers) or is_mixed(model)
+        self.cooperation: Cooperation | None = None
+        if self._needs_loop or options.explains_routing or has_wide_domain(model):
+            self.cooperation = cooperation = Cooperation(
+                heap, model, self._plugin_solvers(), keeps_learning
+            )
+            cooperation.name_at, self.call = host.name_at, cooperation.call
+            if cooperation.plugins:
+                cooperation.offer_to_plugins()
+            if cooperation.plugins:
+                cooperation.enter_python()
+        else:
+            self.call = post_model(heap, model, keeps_learning)
+        if learns or not parts.is_programmed:  # else its statistics stay as they were released
             scratch = Heap()
-            post_cliques(call.store, scratch.memory)
-        discard(heap.memory, call.store.differences)
+            post_cliques(self.call.store, scratch.memory)
+        discard(heap.memory, self.call.store.differences)
+        if not (self.cooperation or options.keeps_constraints or parts.is_programmed):
+            model.constraints.length = 0
+            Heap.free(model.constraint_memory)
 
-        compiler = Compiler(heap, call, solve, search_values, host)
+        compiler = Compiler(heap, self.call, solve, search_values, host)
         compiler.learns, compiler.search.next_review = (
             learns,
             END if keeps_learning else FIRST_REVIEW,
         )
-        if self.mixed:
-            self.mixed.join(compiler, parts.strategy)
-        elif has_wide_domain(model):
-            self.helper = Helper(compiler)
-        elif not (options.keeps_constraints or parts.is_programmed):
-            model.constraints.length = 0
-            Heap.free(model.constraint_memory)
+        compiler.cooperation = self.cooperation
         return compiler
+
+    def _plugin_solvers(self) -> dict[str, PluginSolver]:
+        request = self._request
+        if not (self._needs_loop or request.options.explains_routing) or not (
+            request.host.solvers or may_have_installed_solvers()
+        ):
+            return {}
+        from metas.meta.plugins.solvers import plugin_solvers
+
+        return plugin_solvers(request.host.solvers, BUILT_IN)
 
     @property
     def _depends_on_learning(self) -> bool:
         """Activities come from nogoods, and nogoods are all that a restart keeps of its failures."""
-        parts, values = self._parts, self._request.search_values.values()
+        parts, values = self.parts, self._request.search_values.values()
         restarts = "metas_restart" in parts.combinators and FAILURES in values
         return parts.reads_activity or bool(parts.restart) or restarts
 
-    def _set_objective(self, compiler: Compiler) -> None:
-        search, solve = self.search, self._request.solve
-        search.objective_limit = INFINITY if solve.objective else END
+    def _set_objective(self) -> None:
+        compiler, search, solve = self.compiler, self.search, self._request.solve
+        search.objective_limit, search.gap = (
+            INFINITY if solve.objective else END,
+            self._request.options.tolerances.gap,
+        )
         if solve.objective:
             goal = argument_of(self._request.model, solve.objective)
-            self.has_real_objective = isinstance(goal, FloatVar | float)
             if isinstance(goal, float):
-                x = constant(self.call, ordinal_of(goal))
+                x = new_real(self.store, goal, goal)
             else:
                 x = compiler.real_view(goal) if isinstance(goal, FloatVar) else compiler.view(goal)
             search.objective = x if solve.goal == MINIMIZE else negated(x)
 
-    def _compile(self, compiler: Compiler, printed: Array[Var]) -> None:
-        search, options = self.search, self._request.options
+    def _completion(self, printed: Array[Var]) -> Term:
+        """A strategy that is named, and a plug-in solver's disjunctions, come before labelling."""
+        cooperation, request = self.cooperation, self._request
+        if cooperation and (self.parts.strategy or cooperation.has_plugin_disjunctions):
+            return COOPERATE
+        return default_search(
+            self.compiler, printed, request.is_enumeration, COOPERATE if self._needs_loop else None
+        )
+
+    def _compile(self) -> None:
+        compiler, search, options = self.compiler, self.search, self._request.options
+        self._strategy_name, printed = "heuristic", self.views(self._request.printed)
+        if self.cooperation:
+            self._cooperating = new_cooperating(compiler, insists=bool(self.parts.strategy))
+            if self.parts.strategy:
+                from metas.annotations.language.strategy_language import compile_strategy
+
+                self._strategy_name = compile_strategy(
+                    compiler, self.cooperation, self.parts.strategy
+                )
         compiler.decisions = decision_variables(compiler)
-        if not self.mixed:
-            compiler.completion = default_search(compiler, printed, self._request.is_enumeration)
-        parts = self._parts._replace(is_free=False) if self.mixed else self._parts
-        plan = plan_search(compiler, parts, printed, options)
+        compiler.completion = self._completion(printed)
+        plan = plan_search(compiler, self.parts, printed, options)
         search.top, self.may_repeat = compiler.compile(plan.search), plan.may_repeat
-        self.division = divide(compiler, self._parts, plan, options)
-        if self.mixed and self.mixed.goes_whole:
-            self.division = Division.HIGHS
+        self.division = divide(compiler, self.parts, plan, options)
         search.keeps_path = self.division is Division.SPLIT
         if listener := compiler.host.tree_listener:
             from metas.annotations.tracing.tracer import Tracer
@@ -163,27 +188,61 @@ class Instance:
         search.top.parent = new(self.heap.memory, Combinator)
         search.top.parent.exit = exit_top
 
-    def _settle_root(self, printed: Array[Var]) -> None:
+    def _settle_root(self) -> None:
         store, search, options = self.store, self.search, self._request.options
+        if self.cooperation:
+            self.cooperation.finish_posting(search.objective)
         seal(store)
         search.incumbent = new_array(self.heap.memory, int, len(store.bounds))
         search.random_state = wrapping_add(options.seed, options.variant)
         if self.division is Division.PORTFOLIO and options.variant:
             shuffle_weights(search)
-        propagate(store)
+        if propagate(store) and self.cooperation:
+            self._start_cooperation(self.cooperation)
         search.objective_bound = lb(store, search.objective)
-        if self.helper:
-            self.helper.note_root()
-        if self.mixed:
-            self.mixed.start(to_list(printed), self._request.printed_reals)
 
-    def _begin_learning(self, compiler: Compiler) -> None:
+    def _start_cooperation(self, cooperation: Cooperation) -> None:
+        request, compiler, printed = self._request, self.compiler, None
+        if request.is_enumeration:
+            printed = to_list(self.views(request.printed)) + [
+                cooperation.splitter.reals[n] for n in request.printed_reals
+            ]
+        setting = Setting(
+            request.options.tolerances,
+            printed,
+            not self.parts.is_programmed,
+            compiler.posted,
+            not self.search.has_queue,
+        )
+        cooperation.start(setting, compiler.guarded)
+        self._cooperating.is_optional = not self._needs_loop
+        join_search(self._cooperating, compiler, cooperation, self._strategy_name)
+        if not self._needs_loop and lacks_integer_solution(cooperation.primitives):
+            fail(self.store, GIVEN)
+
+    @property
+    def is_for_highs(self) -> bool:
+        """Whether it is a linear model with floats, whose answer no annotation can change."""
+        request, parts = self._request, self.parts
+        is_steered = parts.is_programmed or (parts.is_annotated and request.solve.goal == SATISFY)
+        if (
+            is_steered
+            or parts.strategy
+            or request.is_enumeration
+            or self.store.failed
+            or not self.cooperation
+        ):
+            return False
+        return self.cooperation.primitives.is_linear and self.cooperation.interval.has_reals
+
+    def _begin_learning(self) -> None:
         store, search = self.store, self.search
         search.counts_failures |= store.counts_failures
-        if not compiler.learns or store.failed:
+        if not self.compiler.learns or store.failed:
             store.counts_failures = search.counts_failures
             return
         search.learner = learner = new_learner(store)
-        store.log, learner.analysis.bumps = learner.log, self._parts.reads_activity
+        store.log, learner.analysis.bumps = learner.log, self.parts.reads_activity
+        store.trail.length = 0
         if self.division is Division.PORTFOLIO:
             learner.exchange = new(self.heap.memory, Exchange)

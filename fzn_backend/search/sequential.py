@@ -1,8 +1,9 @@
-"""One search of a model: draws its solutions, and says what they prove."""
+"""One search of a model on one thread: draws its solutions, and says what they prove."""
 
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from metas.annotations.engine.loop import FINISHED, SOLUTION
@@ -14,16 +15,20 @@ from metas.annotations.language.search_values import (
     withdraw_search_values,
 )
 from metas.annotations.language.terms import FloatVar, IntVar, SolveItem
+from metas.annotations.parallel.division import Division
 from metas.fzn_backend.reports.batches import Batch, Shown
+from metas.fzn_backend.search.driver import Driver
 from metas.fzn_backend.search.instance import Instance, Request
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.aliases import adopt_new_bounds
-from metas.solvers.interval.reals import number_at
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import Heap, new_array, to_list
+from metas.solvers.linear.rays import RaySearch
 from metas.solvers.model import MAXIMIZE, SATISFY, Model
-from metas.solvers.store.domains import lb, read_values
+from metas.solvers.store.domains import domain_of, lb, read_values
+from metas.solvers.store.reals import number_at, range_of
+from metas.solvers.store.state import Store
 from metas.solvers.views import Var
 
 BATCH_WORDS = 1 << 14
@@ -40,34 +45,55 @@ class SequentialSearch:
     ) -> None:
         """`printed` and `printed_reals` are the model's variables that tell solutions apart."""
         heap, model, solve = self._heap, self._model, self._solve
-        search_values = withdraw_search_values(heap, model)
+        values = withdraw_search_values(heap, model)
         if solve.objective and holds_search_value(model, solve.objective):
             raise ModelError(LEAK.format(what="the objective"), solve.position)
-        if search_values and search_values.keys() & {
-            *map(IntVar, printed),
-            *map(FloatVar, printed_reals),
-        }:
+        if values and values.keys() & {*map(IntVar, printed), *map(FloatVar, printed_reals)}:
             raise ModelError(LEAK.format(what="an output variable"), solve.position)
         self._request = Request(
-            heap, model, solve, self._host, search_values, options, printed, printed_reals
+            heap, model, solve, self._host, values, options, printed, printed_reals
         )
         self._post()
         # Propagators are chosen by the bounds at the time of posting, and unbounded ones are slow.
-        is_settled = self.store.failed or self.store.gave_up or self.mixed
-        if not is_settled and adopt_new_bounds(self._posted.call):
+        if not (self.store.failed or self.store.gave_up or self._is_for_highs) and adopt_new_bounds(
+            self._instance.call
+        ):
             self._post()
+        if options.explains_routing and self.cooperation:
+            lines = self.cooperation.routing.explanation()
+            self._host.comment(
+                "\n".join(
+                    [
+                        *lines,
+                        *["The model is linear, so it is passed to HiGHS."] * self._is_for_highs,
+                    ]
+                )
+            )
 
-    def _post(self, may_go_whole: bool = True) -> None:
-        self._posted = posted = Instance(self._request, may_go_whole)
-        self.store, self.search, self.driver = posted.store, posted.search, posted.driver
-        self.mixed, self.division, self.may_repeat = (
-            posted.mixed,
-            posted.division,
-            posted.may_repeat,
+    def _post(self) -> None:
+        self._instance = instance = Instance(self._request)
+        self.store, self.search, self.driver = (
+            instance.store,
+            instance.search,
+            Driver(instance.compiler),
         )
+        self.cooperation, self.may_repeat = instance.cooperation, instance.may_repeat
+        self._is_for_highs = instance.is_for_highs
+        self.division = Division.HIGHS if self._is_for_highs else instance.division
         self.has_ended = self.is_unbounded = False
         self._batch: tuple[Array[Var], Array[int]] | None = None
         self._reader: Callable[[], list[int]] | None = None
+        self._rays: RaySearch | None = None
+        if (
+            self.search.cooperate
+            and self.cooperation
+            and _lacks_lower_bound(self.store, self.search.objective)
+        ):
+            from metas.solvers.linear.rays import RaySearch
+
+            self._rays = RaySearch(
+                instance.heap, self.cooperation.primitives, self.search.objective
+            )
 
     def sibling(self, variant: int) -> SequentialSearch:
         """Another search with the same variables, on the same model."""
@@ -77,55 +103,59 @@ class SequentialSearch:
         return other
 
     def views(self, model_views: Sequence[Var]) -> Array[Var]:
-        return self._posted.views(model_views)
+        return self._instance.views(model_views)
 
     def reader(self, model_views: Sequence[Var]) -> Callable[[], list[int]]:
         """A function that gives their values in the current solution."""
-        arrays: dict[Instance, tuple[Array[Var], Array[int]]] = {}
+        views, found = self.views(model_views), self._instance.heap.ints(model_views)
 
         def read() -> list[int]:
-            if (posted := self._posted) not in arrays:  # the model may have been posted anew
-                arrays[posted] = posted.views(model_views), posted.heap.ints(model_views)
-            read_values(self.store, *arrays[posted])
-            return to_list(arrays[posted][1])
+            read_values(self.store, views, found)
+            return to_list(found)
 
         return read
 
     def real_values(self) -> list[float]:
-        """Of all the model's reals, in the current solution."""
-        if self.mixed:
-            return self.mixed.cooperation.real_values()
+        """Those of all the model's reals, in the current solution."""
+        if self.cooperation:
+            return self.cooperation.real_values()
         return [real.low for real in self._model.reals]
 
     def stop(self) -> None:
-        """From any thread."""
+        """Any thread may call this."""
         self.store.stop_requested = True
 
     @property
+    def enters_python(self) -> bool:
+        """Whether a plug-in solver or strategy is called at its nodes, and so holds the GIL."""
+        return bool(self.cooperation and self.cooperation.plugin_state)
+
+    @property
     def wants_more(self) -> bool:
-        """Than the first solution."""
+        """Whether the search goes on after its first solution."""
         return self.is_optimising or self._request.options.enumerates
+
+    def as_objective(self, bound: int) -> float | None:
+        """The number that a bound on the store's objective stands for, if it is finite."""
+        if not self.is_optimising or is_infinite(bound):
+            return None
+        if not domain_of(self.store, self.search.objective).is_real:
+            return self.direction * bound
+        number = self.direction * number_at(bound)
+        return number + 0.0 if math.isfinite(number) else None
 
     @property
     def objective_value(self) -> float | None:
-        """In the current solution."""
-        if not self.is_optimising:
-            return None
-        value = self.direction * lb(self.store, self.search.objective)
-        return number_at(value) if self._posted.has_real_objective else value
+        """That of the current solution."""
+        return self.as_objective(lb(self.store, self.search.objective))
 
     @property
     def objective_bound(self) -> float | None:
-        """What no solution can beat, if the objective is an integer."""
+        """What no solution can beat."""
         beyond_limit = self.search.objective_limit + 1
-        bound = beyond_limit if self.is_complete else min(self.search.objective_bound, beyond_limit)
-        return self.as_objective_bound(bound)
-
-    def as_objective_bound(self, bound: int) -> float | None:
-        is_known = (
-            self.is_optimising and not self._posted.has_real_objective and not is_infinite(bound)
+        return self.as_objective(
+            beyond_limit if self.is_complete else min(self.search.objective_bound, beyond_limit)
         )
-        return self.direction * bound if is_known else None
 
     @property
     def gave_up(self) -> bool:
@@ -151,25 +181,25 @@ class SequentialSearch:
             "restarts": search.restarts,
             "peakDepth": search.peak_depth,
             **({"nogoods": learner.conflicts, "backjumps": search.backjumps} if learner else {}),
-            **(self.mixed.statistics if self.mixed else {}),
+            **(self.cooperation.counts if self.cooperation else {}),
         }
 
     def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[Batch]:
         """The solutions until the search ends or pauses. If they `may_wait`, many come at once.
         Every call must ask for the same to be `shown`."""
-        is_plain = not (self.mixed or shown.has_reals or self._posted.tracer)
-        if may_wait and is_plain and self.wants_more and not self.is_optimising:
+        needs_each = shown.has_reals or self._instance.tracer or self.search.note_solution
+        if may_wait and not needs_each and self.wants_more and not self.is_optimising:
             yield from self._collect(shown.views)
             return
         self._reader = read_ints = self._reader or self.reader(shown.views)
         for _ in self.solutions():
             reals = self.real_values() if shown.has_reals else ()
-            yield Batch(1, read_ints(), reals, self.objective_value)
+            yield Batch(1, read_ints(), reals, self.objective_value if self.is_optimising else None)
 
     def _collect(self, model_views: Sequence[Var]) -> Iterator[Batch]:
         width, outcome = len(model_views), SOLUTION
         if self._batch is None:
-            room = new_array(self._posted.heap.memory, int, max(BATCH_WORDS, width))
+            room = new_array(self._instance.heap.memory, int, max(BATCH_WORDS, width))
             self._batch = self.views(model_views), room
         views, room = self._batch
         while outcome == SOLUTION:
@@ -181,24 +211,32 @@ class SequentialSearch:
 
     def solutions(self) -> Iterator[None]:
         """At each step the store holds a solution. After a pause, another call goes on."""
-        if self.mixed:
-            self.mixed.enter_thread()
-        if self.mixed and self.mixed.goes_whole and not self.store.failed:
-            if (yield from self.mixed.solve_whole()):
-                self.has_ended = True
+        if self._is_for_highs:
+            from metas.fzn_backend.search.highs_start import solutions_by_highs
+
+            self._is_for_highs = False
+            self.has_ended = yield from solutions_by_highs(
+                self._instance.compiler, self._request.options.tolerances
+            )
+            if self.has_ended:
                 return
-            limit = self.search.objective_limit
-            self._post(may_go_whole=False)
-            self.search.objective_limit = limit
+        tracer = self._instance.tracer
         with self.driver.clock():
             while (outcome := self.driver.next_solution()) == SOLUTION:
-                if self._posted.tracer:
-                    self._posted.tracer.end_node()
+                if tracer:
+                    tracer.end_node()
                 yield
-                judge = self.mixed or self._posted.helper
-                if judge and judge.note_solution():
+                if (
+                    self._rays
+                    and self.search.solutions.bit_count() == 1
+                    and self._rays.is_unbounded()
+                ):
                     self.is_unbounded = True
                     return
-        if self._posted.tracer:
-            self._posted.tracer.end_node()
+        if tracer:
+            tracer.end_node()
         self.has_ended = outcome == FINISHED
+
+
+def _lacks_lower_bound(store: Store, x: Var) -> bool:
+    return range_of(store, x, domain_of(store, x).is_real)[0] == -math.inf

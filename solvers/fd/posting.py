@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from metas.solvers.errors import ModelError
 from metas.solvers.fd import propagators  # noqa: F401  (fills the registry)
@@ -25,7 +25,7 @@ from metas.solvers.fd.call import (
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
-from metas.solvers.model import ARRAY, FLOAT, WITHDRAWN, Constraint, Model, Value
+from metas.solvers.model import ARRAY, FLOAT, TO_FD, WITHDRAWN, Constraint, Model, Value
 from metas.solvers.store.state import Store, new_store
 from metas.solvers.views import FALSE, TRUE, complement
 
@@ -69,7 +69,7 @@ def post_model(heap: Heap, model: Model, favours_learning: bool = False) -> Call
     name, handler = to_text(model.predicates[item.predicate].name), handlers[item.predicate]
     if not handler.parameters:
         raise ModelError(unknown_constraint(name, len(item.arguments)), item.position)
-    reason = REASONS.get(call.refusal) or _mismatch(item, handler)
+    reason = REASONS.get(call.refusal) or type_mismatch(item, handler.parameters)
     raise ModelError(f"cannot post {name}: {reason}", item.position)
 
 
@@ -80,8 +80,8 @@ def unknown_constraint(name: str, arity: int) -> str:
     return f"unknown constraint {name}: no solver accepts it"
 
 
-def _mismatch(item: Constraint, handler: Handler) -> str:
-    pairs = enumerate(zip(item.arguments, handler.parameters, strict=True), 1)
+def type_mismatch(item: Constraint, parameters: Iterable[int]) -> str:
+    pairs = enumerate(zip(item.arguments, parameters, strict=True), 1)
     place, (argument, parameter) = next(pair for pair in pairs if not fits(*pair[1]))
     hint = ", not a float" if argument.type & FLOAT else ""
     return f"argument {place} must be of type {describe(parameter)}{hint}"
@@ -98,7 +98,7 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
     constraints, store = call.model.constraints, call.store
     aliases = new_aliases(call.scratch, call.model)
     for place in range(len(constraints)):
-        if constraints[place].predicate == WITHDRAWN or constraints[place].is_elsewhere:
+        if constraints[place].predicate == WITHDRAWN or constraints[place].withheld_from & TO_FD:
             continue
         arguments, handler = constraints[place].arguments, handlers[constraints[place].predicate]
         if not handler.post:
@@ -113,7 +113,10 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
 
     for place in range(len(constraints)):
         item = constraints[place]
-        if store.failed or item.predicate == WITHDRAWN or item.is_elsewhere:
+        if item.predicate == WITHDRAWN or item.withheld_from & TO_FD:
+            continue
+        item.taken_by |= TO_FD
+        if store.failed:
             continue
         handler = handlers[item.predicate]
         call.arguments, call.strength = item.arguments, item.strength

@@ -2,121 +2,114 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any
-
-import numpy as np
-
-from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite
+from metas.solvers.cooperating import (
+    ABOVE,
+    ALL_VALUES,
+    AT_MOST,
+    BOUNDS_MESSAGE,
+    EQUAL,
+    SUGGESTION,
+    TWO_SIDES,
+    Message,
+    Projection,
+    StoreSolver,
+    offer_split,
+    project_store,
+    suggested_value,
+    tell_store,
+)
+from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite, saturated
+from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel_solver import KernelSolver
-from metas.solvers.primitives import Suggestion
-from metas.solvers.protocol import Bounds, Constraint, Disjunction, Span, Told, Unknown
-from metas.solvers.store.domains import lb, size, ub, values
-from metas.solvers.store.narrowing import set_bounds
-from metas.solvers.store.propagation import propagate
-from metas.solvers.store.state import GIVEN, Store
-from metas.solvers.variables import Variables, as_array, indices_of
-from metas.solvers.views import view_of
+from metas.solvers.kernel.memory import new
+from metas.solvers.primitives import Primitives
+from metas.solvers.store.domains import domain_of, is_fixed, lb, midpoint, next_value, size, ub
+from metas.solvers.store.reals import floor_of
+from metas.solvers.views import ZERO, Var, view_of
 
 MAX_LISTED_SIZE = 16  # a wider domain is halved
-MAX_OFFERS = 32  # disjunctions in one strong projection, beside the most promising one
+MAX_OFFERS = 32  # disjunctions in one strong projection, beside the smallest one
 
 
-class Restriction(Constraint):
-    """low <= x <= high, exactly, where doubles could not say it."""
-
-    def __init__(self, x: Unknown, low: int, high: int) -> None:
-        super().__init__("=" if low == high else "in", (x, low if low == high else Span(low, high)))
-        self.x, self.low, self.high = x, low, high
-
-
-class Choices(Disjunction):
-    """The values of one variable, the nearest to a suggested one first. They are listed on first
-    use, which must come while the store is as it was projected."""
-
-    def __init__(self, store: Store, x: Unknown, count: int, suggested: float) -> None:
-        self._store, self._x, self._count, self._suggested = store, x, count, suggested
-
-    @property
-    def size(self) -> int:
-        return self._count
-
-    @cached_property
-    def branches(self) -> list[list[Constraint]]:  # type: ignore[override]
-        return [[Restriction(self._x, *span)] for span in self._spans()]
-
-    def _spans(self) -> list[tuple[int, int]]:
-        store, x = self._store, view_of(self._x.index)
-        low, high = lb(store, x), ub(store, x)
-        wanted = round(self._suggested) if math.isfinite(self._suggested) else None
-        if self._count <= MAX_LISTED_SIZE:
-            listed = sorted(
-                values(store, x), key=lambda v: 0 if wanted is None else abs(v - wanted)
-            )
-            return [(value, value) for value in listed]
-        if not is_infinite(low) and not is_infinite(high):
-            halves = [(low, middle := (low + high) // 2), (middle + 1, high)]
-            return halves if wanted is None or wanted <= middle else halves[::-1]
-        centre = max(low, -MAX_VALUE, min(wanted or 0, high, MAX_VALUE))
-        first, last = (
-            max(low, -MAX_VALUE, centre - abs(centre) - 1),
-            min(high, MAX_VALUE, centre + abs(centre) + 1),
-        )
-        return [
-            span
-            for span in ((first, last), (low, first - 1), (last + 1, high))
-            if span[0] <= span[1]
-        ]
+class FiniteDomainSolver(StoreSolver):
+    is_decision: Array[int]  # by variable: it is split before those that the model defines
 
 
 @kernel
-def _read_sizes(store: Store, indices: Array[int], sizes: Array[int]) -> None:
-    for place in range(len(indices)):
-        sizes[place] = size(store, view_of(indices[place]))
+def _accept(this: FiniteDomainSolver, message: Message) -> bool:
+    if message.kind == BOUNDS_MESSAGE:
+        return not domain_of(this.store, message.x).is_real
+    return message.kind == SUGGESTION
 
 
-class FiniteDomainSolver(KernelSolver):
-    name = "fd"
-
-    def __init__(self, variables: Variables, is_decision: Any) -> None:
-        super().__init__(variables, np.flatnonzero(variables.is_real == 0))
-        self._is_decision = is_decision
-
-    def accept(self, constraint: Constraint) -> bool:
-        return isinstance(constraint, Bounds | Suggestion | Restriction)
-
-    def tell(self, constraint: Constraint) -> Told:
-        if not isinstance(constraint, Restriction):
-            return super().tell(constraint)
-        store = self._variables.store
-        is_new = set_bounds(
-            store, view_of(constraint.x.index), constraint.low, constraint.high, GIVEN
+@kernel
+def _offer(this: FiniteDomainSolver, projection: Projection, x: Var) -> None:
+    """The variable's values, the nearest to the suggested one first."""
+    store, suggested = this.store, suggested_value(this, x)
+    low, high, count = lb(store, x), ub(store, x), size(store, x)
+    wanted = (
+        floor_of(suggested + 0.5) if suggested == suggested else 0 if is_infinite(count) else low
+    )
+    wanted = max(low, -MAX_VALUE, min(wanted, high, MAX_VALUE))
+    if count <= MAX_LISTED_SIZE:
+        offered = offer_split(projection, ALL_VALUES, x, EQUAL, next_value(store, x, wanted - 1))
+    elif is_infinite(high):  # the finite part first, each time twice as far out
+        end = min(saturated(wide(wanted) + abs(wanted) + 1), MAX_VALUE)
+        is_finite_below = not is_infinite(low)
+        offered = offer_split(
+            projection,
+            TWO_SIDES,
+            x,
+            AT_MOST if is_finite_below else ABOVE,
+            end if is_finite_below else wanted - 1,
         )
-        return (
-            Told.FAILED if not propagate(store) else Told.SUCCESSFUL if is_new else Told.REDUNDANT
+    elif is_infinite(low):
+        start = max(saturated(wide(wanted) - abs(wanted) - 1), -MAX_VALUE)
+        offered = offer_split(projection, TWO_SIDES, x, ABOVE, start - 1)
+    else:
+        middle = midpoint(store, x)
+        offered = offer_split(
+            projection, TWO_SIDES, x, AT_MOST if wanted <= middle else ABOVE, middle
         )
+    offered.size = count
 
-    def project(
-        self, unknowns: Sequence[Unknown], strong: bool
-    ) -> Iterator[Constraint | Disjunction]:
-        low, high = self._variables.box()
-        yield from self._new_bounds(low, high, unknowns)
-        if strong:
-            yield from self._disjunctions(unknowns)
 
-    def _disjunctions(self, unknowns: Sequence[Unknown]) -> Iterator[Disjunction]:
-        variables, indices = self._variables, indices_of(unknowns)
-        indices = indices[variables.is_real[indices] == 0]
-        sizes = np.empty_like(indices)
-        _read_sizes(variables.store, as_array(indices), as_array(sizes))
-        places = np.flatnonzero(sizes > 1)
-        if (is_decision := self._is_decision[indices[places]]).any():
-            places = places[is_decision]
-        if len(places) > MAX_OFFERS:
-            places = np.append(places[:MAX_OFFERS], places[np.argmin(sizes[places])])
-        for index, count in zip(indices[places].tolist(), sizes[places].tolist(), strict=True):
-            suggested = math.nan if self._suggested is None else float(self._suggested[index])
-            yield Choices(variables.store, variables[index], count, suggested)
+@kernel
+def _offers(this: FiniteDomainSolver, projection: Projection, only_decisions: bool) -> bool:
+    store, count, smallest = this.store, 0, ZERO
+    for variable in projection.variables:
+        x = view_of(variable)
+        if (
+            is_fixed(store, x)
+            or domain_of(store, x).is_real
+            or (only_decisions and not this.is_decision[variable])
+        ):
+            continue
+        count += 1
+        if count <= MAX_OFFERS:
+            _offer(this, projection, x)
+        elif smallest == ZERO or size(store, x) < size(store, smallest):
+            smallest = x
+    if smallest != ZERO:
+        _offer(this, projection, smallest)
+    return count > 0
+
+
+@kernel
+def _project(this: FiniteDomainSolver, projection: Projection) -> None:
+    if (
+        project_store(this, projection)
+        and projection.is_strong
+        and not _offers(this, projection, True)
+    ):
+        _offers(this, projection, False)
+
+
+@kernel
+def new_fd_solver(primitives: Primitives) -> FiniteDomainSolver:
+    this = new(primitives.store.memory, FiniteDomainSolver)
+    this.accept = _accept
+    this.tell = tell_store
+    this.project = _project
+    this.store, this.primitives, this.shares_store = primitives.store, primitives, True
+    return this

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from math import inf, pi
+from collections.abc import Mapping
+from math import inf, nan, pi
+from typing import Any
 
-from metas.solvers.interval.intervals import (
+from metas.solvers.kernel import libm
+from metas.solvers.kernel.intervals import (
     EVERYTHING,
     Interval,
     hull,
@@ -16,24 +18,15 @@ from metas.solvers.interval.intervals import (
     opposite,
     outward,
 )
-from metas.solvers.kernel import libm
-from metas.solvers.kernel.language import Struct, inline, kernel
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.kernel.memory import Heap, Memory, new
+from metas.solvers.primitives import SHAPE_NAMES, Shape
 
 MAX_ANGLE = 1e9  # beyond it, a double says too little about the phase
 ANGLE_MARGIN = 1e-14  # of an angle's magnitude
 
-Function = Callable[[float, float], float]  # of a number and the shape's parameter
-
-
-class Shape(Struct):
-    image: Callable[[Shape, Interval], Interval]
-    preimage: Callable[[Shape, Interval, Interval], Interval]  # the part of x that maps into z
-    slope: Callable[[Shape, Interval], Interval]
-    parameter: float
-    # Of a shape that increases, everywhere or from zero on:
-    value: Function
-    inverse: Function
-    derivative: Function  # monotone on each side of zero
+MAX_RELAXED_ANGLE = 1e3  # beyond it, the place of an inflection is too uncertain for a cut
+POLE_MARGIN = 1e-4
 
 
 @kernel
@@ -68,8 +61,15 @@ def simple_slope(shape: Shape, x: Interval) -> Interval:
 
 
 @kernel
+def even_power(x: float, exponent: float) -> float:
+    if exponent in (1.0, 2.0):  # the usual cases, for which the library is slow
+        return x * x if exponent == 2 else abs(x)
+    return libm.sqrt(abs(x)) if exponent == 0.5 else libm.pow(abs(x), exponent)
+
+
+@kernel
 def signed_power(x: float, exponent: float) -> float:
-    return libm.pow(x, exponent) if x >= 0 else -libm.pow(-x, exponent)
+    return even_power(x, exponent) if x >= 0 else -even_power(x, exponent)
 
 
 @kernel
@@ -79,7 +79,7 @@ def signed_root(z: float, exponent: float) -> float:
 
 @kernel
 def odd_power_derivative(x: float, exponent: float) -> float:
-    return exponent * libm.pow(abs(x), exponent - 1)
+    return exponent * even_power(x, exponent - 1)
 
 
 @kernel
@@ -215,23 +215,98 @@ def tangent_slope(shape: Shape, x: Interval) -> Interval:
     return EVERYTHING if size[1] == inf else interval_sum((1.0, 1.0), interval_product(size, size))
 
 
+@kernel
+def wave_value(x: float, phase: float) -> float:
+    return libm.cos(x) if phase else libm.sin(x)
+
+
+@kernel
+def wave_derivative(x: float, phase: float) -> float:
+    return -libm.sin(x) if phase else libm.cos(x)
+
+
+@kernel
+def tangent_value(x: float, unused: float) -> float:
+    return libm.tan(x)
+
+
+@kernel
+def tangent_derivative(x: float, unused: float) -> float:
+    return 1 + libm.tan(x) * libm.tan(x)
+
+
+@kernel
+def no_inflection(shape: Shape, x: float, end: float) -> float:
+    return end
+
+
+@kernel
+def inflection_at_zero(shape: Shape, x: float, end: float) -> float:
+    return 0.0 if x < 0 < end else end
+
+
+@kernel
+def wave_inflection(shape: Shape, x: float, end: float) -> float:
+    if max(-x, end) > MAX_RELAXED_ANGLE:
+        return nan
+    turn = pi * (libm.floor((x + shape.parameter) / pi) + 1) - shape.parameter
+    return min(turn if turn > x else turn + pi, end)
+
+
+@kernel
+def tangent_inflection(shape: Shape, x: float, end: float) -> float:
+    has_pole = _passes((x - POLE_MARGIN, end + POLE_MARGIN), pi / 2, pi)
+    return nan if has_pole else wave_inflection(shape, x, end)
+
+
+@kernel
+def new_power(memory: Memory, exponent: float, is_odd: bool) -> Shape:
+    """sign(x) |x|^p if it `is_odd`, and else |x|^p with p at least 1."""
+    shape = new(memory, Shape)
+    shape.parameter, shape.is_kinked = exponent, exponent == 1
+    shape.slope = simple_slope
+    shape.inverse = signed_root
+    if is_odd:
+        shape.image = rising_image
+        shape.preimage = rising_preimage
+        shape.value = signed_power
+        shape.derivative = odd_power_derivative
+        shape.next_inflection = inflection_at_zero
+    else:
+        shape.image = even_image
+        shape.preimage = even_preimage
+        shape.value = even_power
+        shape.derivative = even_power_derivative
+        shape.next_inflection = no_inflection
+    return shape
+
+
 _RISING = {"image": rising_image, "preimage": rising_preimage, "slope": simple_slope}
 _EVEN = {"image": even_image, "preimage": even_preimage, "slope": simple_slope}
-_POWER = {"value": signed_power, "inverse": signed_root}
 _WAVE = {"image": wave_image, "preimage": wave_preimage, "slope": wave_slope}
+_TANGENT = {"image": tangent_image, "preimage": tangent_preimage, "slope": tangent_slope}
 
-SHAPES: dict[str, Mapping[str, object]] = {
-    "odd_power": {**_RISING, **_POWER, "derivative": odd_power_derivative},
-    "even_power": {**_EVEN, **_POWER, "derivative": even_power_derivative},
-    "exp": {
-        **_RISING,
-        "value": exponential,
-        "inverse": logarithm,
-        "derivative": exponential_derivative,
-    },
-    "sinh": {**_RISING, "value": sinh, "inverse": asinh, "derivative": cosh},
-    "cosh": {**_EVEN, "value": cosh, "inverse": acosh, "derivative": sinh},
-    "tanh": {**_RISING, "value": tanh, "inverse": atanh, "derivative": tanh_derivative},
-    "wave": _WAVE,
-    "tan": {"image": tangent_image, "preimage": tangent_preimage, "slope": tangent_slope},
+# Beside the powers: the functions on intervals, the value, derivative and inflections, the inverse.
+SHAPES: dict[str, tuple[Mapping[str, object], Any, Any, Any, Any]] = {
+    "exp": (_RISING, exponential, exponential_derivative, no_inflection, logarithm),
+    "sinh": (_RISING, sinh, cosh, inflection_at_zero, asinh),
+    "cosh": (_EVEN, cosh, sinh, no_inflection, acosh),
+    "tanh": (_RISING, tanh, tanh_derivative, inflection_at_zero, atanh),
+    "wave": (_WAVE, wave_value, wave_derivative, wave_inflection, None),
+    "tan": (_TANGENT, tangent_value, tangent_derivative, tangent_inflection, None),
 }
+POWERS = ("even_power", "odd_power")
+
+
+def new_shape(heap: Heap, name: str, parameter: float) -> Shape:
+    if name in POWERS:
+        return new_power(heap.memory, float(parameter), name == "odd_power")
+    shape = new(heap.memory, Shape)
+    on_intervals, shape.value, shape.derivative, shape.next_inflection, inverse = SHAPES[name]
+    for field, function in on_intervals.items():
+        setattr(shape, field, function)
+    if inverse:
+        shape.inverse = inverse
+    shape.parameter = float(parameter)
+    shape.name = SHAPE_NAMES.index(name.replace("wave", "cos" if parameter else "sin"))
+    return shape

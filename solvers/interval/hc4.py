@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.fd.call import Call
-from metas.solvers.interval.curves import Shape
-from metas.solvers.interval.intervals import (
+from metas.solvers.kernel.intervals import (
     LARGEST,
     MARGIN,
     TINY,
@@ -16,16 +14,27 @@ from metas.solvers.interval.intervals import (
     outward,
     up,
 )
-from metas.solvers.interval.reals import lower_to, narrow_real, range_of, real_range
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import copy_of
-from metas.solvers.store.domains import is_false, is_true
-from metas.solvers.store.narrowing import set_false
+from metas.solvers.kernel.sums import ROUNDING
+from metas.solvers.primitives import Shape
+from metas.solvers.store.citing import cite_lb, cite_true, note_of, noting
+from metas.solvers.store.domains import is_false, is_true, lb
+from metas.solvers.store.narrowing import set_false, set_ub
 from metas.solvers.store.propagator import ON_BOUNDS, ON_LB, ON_TRUE, new_propagator, subscribe
-from metas.solvers.store.state import AT_FIXPOINT, ENTAILED, LINEAR, PRUNED, Propagator, Store
-from metas.solvers.views import Literal, Var, negated
+from metas.solvers.store.reals import lower_to, narrow_real, ordinal_of, range_of, real_range
+from metas.solvers.store.state import (
+    AT_FIXPOINT,
+    CHEAP,
+    ENTAILED,
+    LINEAR,
+    PRUNED,
+    Inference,
+    Propagator,
+    Store,
+)
+from metas.solvers.views import Literal, Var, negated, slot_of, variable_of
 
-ROUNDING = 2.0**-52  # of each addition in a sum
+ON_CONTROL, ON_TERM = range(2)  # what an inference is about
 
 
 class RealTerm(Struct):
@@ -68,8 +77,20 @@ def _propagate_inequality(store: Store, this: RealInequality) -> int:
             least = _least(store, term)
             if least == -inf or not unbounded:
                 room = slack if unbounded else slack + least
-                lower_to(store, term.x, term.is_real, up(room / term.factor), this.cause)
+                lower_to(store, term.x, term.is_real, up(room / term.factor), noting(this, ON_TERM))
     return AT_FIXPOINT
+
+
+@kernel
+def _explain_inequality(store: Store, this: RealInequality, inference: Inference) -> bool:
+    """It has read the lower bounds of the other terms."""
+    is_on_term = note_of(inference) == ON_TERM
+    if is_on_term:
+        cite_true(store, this.control)
+    for term in this.terms:
+        if not (is_on_term and slot_of(term.x) == inference.slot ^ 1):
+            cite_lb(store, term.x, lb(store, term.x))
+    return True
 
 
 @kernel
@@ -78,6 +99,7 @@ def post_real_inequality(
 ) -> None:
     this = new_propagator(store, RealInequality, _propagate_inequality, LINEAR)
     this.terms, this.bound, this.control = terms, bound, control
+    this.explain = _explain_inequality
     subscribe(store, this, control, ON_TRUE)
     for term in terms:
         if term.factor < 0:
@@ -85,16 +107,38 @@ def post_real_inequality(
         subscribe(store, this, term.x, ON_LB)
 
 
+class Conversion(Propagator):
+    """A real equals an integer. It rounds nothing that doubles can hold."""
+
+    n: Var
+    x: Var
+
+
 @kernel
-def post_row(call: Call, terms: Array[RealTerm], low: float, high: float, control: Literal) -> None:
-    store = call.store
-    if high < inf:
-        post_real_inequality(store, copy_of(store.memory, RealTerm, terms), high, control)
-    if low > -inf:
-        mirrored = copy_of(store.memory, RealTerm, terms)
-        for term in mirrored:
-            term.factor = -term.factor
-        post_real_inequality(store, mirrored, -low, control)
+def _propagate_conversion(store: Store, this: Conversion) -> int:
+    for n, x in ((this.n, this.x), (negated(this.n), negated(this.x))):
+        lower_to(store, n, False, real_range(store, x)[1], this.cause)
+        set_ub(store, x, ordinal_of(range_of(store, n, False)[1]), this.cause)
+    return AT_FIXPOINT
+
+
+@kernel
+def _explain_conversion(store: Store, this: Conversion, inference: Inference) -> bool:
+    source, target = (
+        (this.n, this.x) if variable_of(inference.slot) == variable_of(this.x) else (this.x, this.n)
+    )
+    source = source if inference.slot == slot_of(target) else negated(source)
+    cite_lb(store, source, lb(store, source))
+    return True
+
+
+@kernel
+def post_conversion(store: Store, n: Var, x: Var) -> None:
+    this = new_propagator(store, Conversion, _propagate_conversion, CHEAP)
+    this.n, this.x = n, x
+    this.explain = _explain_conversion
+    subscribe(store, this, n, ON_BOUNDS)
+    subscribe(store, this, x, ON_BOUNDS)
 
 
 class RealProduct(Propagator):

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.interval.curves import Shape
 from metas.solvers.interval.hc4 import RealTerm
-from metas.solvers.interval.intervals import (
+from metas.solvers.kernel.intervals import (
+    MARGIN,
     Interval,
     factor_within,
     interval_product,
@@ -19,16 +19,26 @@ from metas.solvers.interval.intervals import (
     outward,
     scaled,
 )
-from metas.solvers.interval.reals import narrow_real, range_of, real_range
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
+from metas.solvers.primitives import Primitives, Row, Shape
 from metas.solvers.store.backoff import Optional, record_run, sits_out
+from metas.solvers.store.citing import cite_scope
+from metas.solvers.store.domains import is_fixed
 from metas.solvers.store.narrowing import fail
-from metas.solvers.store.propagator import ON_BOUNDS, new_propagator, subscribe_all
-from metas.solvers.store.state import AT_FIXPOINT, COSTLY, Store
+from metas.solvers.store.propagator import (
+    ON_BOUNDS,
+    ON_NOTHING,
+    new_propagator,
+    subscribe,
+    subscribe_all,
+)
+from metas.solvers.store.reals import narrow_real, range_of, real_range
+from metas.solvers.store.state import AT_FIXPOINT, COSTLY, Inference, Store
 from metas.solvers.views import Var
 
 PARAMETER = -1  # the column of an integer, or of a real that is fixed at the root
+MAX_ORDER = 100  # a step takes cubic time
 
 
 class Entry(Struct):
@@ -45,6 +55,7 @@ class Equation(Struct):
 
     terms: Array[Occurrence]
     total: float
+    blur: float  # by which the total may be off
     shape: Shape
     is_product: bool
 
@@ -93,7 +104,12 @@ def _linearise(store: Store, this: Newton, row: int) -> None:
         _add(this, row, terms[1].column, _whole(store, terms[0]))
         x, y = _central(store, this, terms[0]), _central(store, this, terms[1])
         _add(this, row, residual, interval_product(x, y))
-    _add(this, row, residual, outward(-equation.total, -equation.total))
+    _add(
+        this,
+        row,
+        residual,
+        outward(-equation.total - equation.blur, equation.blur - equation.total),
+    )
     for term in terms:
         if term.factor:
             _add(this, row, term.column, (term.factor, term.factor))
@@ -184,9 +200,81 @@ def _propagate(store: Store, this: Newton) -> int:
 
 
 @kernel
+def _explain(store: Store, this: Newton, inference: Inference) -> bool:
+    """It has read every bound."""
+    cite_scope(store, this)
+    return True
+
+
+@kernel
 def post_newton(store: Store, xs: Array[Var], equations: Array[Equation]) -> None:
     this, order = new_propagator(store, Newton, _propagate, COSTLY), len(xs)
     this.xs, this.equations, this.centre = xs, equations, new_array(store.memory, float, order)
     this.jacobian = new_array(store.memory, Entry, order * (order + 1))
     this.elimination = new_array(store.memory, float, 2 * order * order)
+    this.explain = _explain
     subscribe_all(store, this, xs, ON_BOUNDS)
+    for equation in equations:
+        for term in equation.terms:
+            subscribe(store, this, term.x, ON_NOTHING)
+
+
+@inline
+def _is_equation(row: Row) -> bool:
+    return row.low == row.high and row.for_interval and not len(row.conditions)
+
+
+@kernel
+def _describe(primitives: Primitives, term: Occurrence, column: int, places: Array[int]) -> None:
+    """`places` holds, for each column that is an unknown, one more than its place among them."""
+    record = primitives.columns[column]
+    term.x, term.is_real, term.column = record.x, record.is_real, places[column] - 1
+
+
+@kernel
+def _equations_of(primitives: Primitives, count: int, places: Array[int]) -> Array[Equation]:
+    memory = primitives.store.memory
+    equations = new_array(memory, Equation, count)
+    for number, primitive in enumerate(primitives.nonlinear):
+        equation = equations[number]
+        equation.shape, equation.is_product = primitive.shape, not primitive.shape
+        terms = equation.terms = new_array(memory, Occurrence, 2 + equation.is_product)
+        _describe(primitives, terms[0], primitive.x, places)
+        _describe(primitives, terms[1], primitive.y, places)
+        _describe(primitives, terms[len(terms) - 1], primitive.z, places)
+        terms[len(terms) - 1].factor = -1.0
+    number = len(primitives.nonlinear)
+    for row in primitives.rows:
+        if _is_equation(row):
+            equation, number = equations[number], number + 1
+            equation.total, equation.blur = row.high, MARGIN * row.folded_size
+            equation.terms = new_array(memory, Occurrence, len(row.terms))
+            for i, term in enumerate(row.terms):
+                _describe(primitives, equation.terms[i], term.column, places)
+                equation.terms[i].factor = term.factor
+    return equations
+
+
+@kernel
+def post_newton_if_square(primitives: Primitives) -> None:
+    store, count = primitives.store, len(primitives.nonlinear)
+    places = new_array(store.memory, int, len(primitives.columns))
+    for primitive in primitives.nonlinear:
+        places[primitive.x] = places[primitive.y] = places[primitive.z] = 1
+    for row in primitives.rows:
+        count += _is_equation(row)
+        for term in row.terms[: len(row.terms) if _is_equation(row) else 0]:
+            places[term.column] = 1
+    xs, order = new_array(store.memory, int, len(places)), 0
+    for number, column in enumerate(primitives.columns):
+        is_unknown = (
+            places[number]
+            and column.is_real
+            and not (column.follows_integer or is_fixed(store, column.x))
+        )
+        places[number] = 0
+        if is_unknown:
+            xs[order], order = column.x, order + 1
+            places[number] = order
+    if len(primitives.nonlinear) and order == count <= MAX_ORDER:
+        post_newton(store, xs[:order], _equations_of(primitives, count, places))

@@ -1,137 +1,407 @@
-"""Looks for a good feasible point near a given one, by sequential linear programming."""
+"""Looks for a point by linear programming on the reals, once the integers are fixed.
+
+Where all is linear in the box, that finds the best point or proves that there is none. Otherwise
+it follows tangents from point to point (sequential linear programming).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from math import inf
 
-import numpy as np
+from metas.solvers.interval.cuts import is_linear_in_box, write_tangent
+from metas.solvers.interval.points import BlackBox, Points, passes, root_range
+from metas.solvers.kernel.intervals import TINY, Interval
+from metas.solvers.kernel.intrinsics import address_of
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import copy_into, new, new_array, push
+from metas.solvers.kernel.sums import ROUNDING
+from metas.solvers.linear.certificate import (
+    Certificate,
+    explain_contradiction,
+    new_certificate,
+    refutes,
+)
+from metas.solvers.linear.program import (
+    LinearProgram,
+    load_row,
+    new_program,
+    power_of_two,
+    read_store_bounds,
+    room_variable,
+    scale_geometrically,
+    set_goal,
+    solve_program,
+    unload_rows,
+)
+from metas.solvers.linear.simplex import OPTIMAL, UNBOUNDED
+from metas.solvers.primitives import NO_COLUMN, Row, add_term, column_range, is_in_force, value_at
+from metas.solvers.store.narrowing import fail
+from metas.solvers.tolerances import SMALL_MAGNITUDE
 
-from metas.solvers.interval.relaxation import MAX_SLOPE, Nonlinear, tangent, value_at
-from metas.solvers.linear.lp import Answer, Outcome, Program, column_scales
-from metas.solvers.primitives import Matrix, Objective, Row, RowSet
-from metas.solvers.protocol import Floats
-from metas.solvers.tolerances import Tolerances, scale_of
-from metas.solvers.variables import Variables
-
+ITERATIONS = 100_000
 QUICK_STEPS, THOROUGH_STEPS = 12, 60
 FIRST_RADIUS = 0.25  # of an operand's range, or of its magnitude if that is less
 SHRINK, GROW = 0.3, 1.5
+DIFFERENCE_STEP = 1e-7  # relative, for the slopes of a black box
+BLACK_BOX_TOLERANCE = 1e-10
+# The room of strict rows, in the simplex's units: the most that is sought, and what a local search
+# keeps. That is enough to survive rounding, and little beside the gap.
+MOST_ROOM, KEPT_ROOM = 1.0, 1e-8
+BLEND_GROWTH = 32.0
+INWARD_SHARE, INWARD_ITERATIONS = 2.0**-6, 500
+
+# Ways to scale the columns, tried in turn until the simplex's point passes the check.
+BY_FACTORS, BY_POINT, BY_RANGES = SCALINGS = range(3)
+SCALING_COUNT = len(SCALINGS)
 
 
-class Polisher:
-    def __init__(
-        self,
-        variables: Variables,
-        rows: Sequence[Row],
-        nonlinear: Sequence[Nonlinear],
-        objective: Objective | None,
-        tolerances: Tolerances,
-    ) -> None:
-        self._nonlinear, self._objective, self._tolerances = nonlinear, objective, tolerances
-        self._is_real = variables.is_real == 1
-        self._rows = RowSet(rows)
-        matrix = self._rows.matrix
-        # A strict row is solved with a margin, so that rounding cannot undo it.
-        is_strict = np.array([row.is_strict for row in rows], bool)
-        sizes = np.maximum(
-            matrix.by_row(np.abs(matrix.factors)), np.abs(np.where(is_strict, matrix.high, 0))
-        )
-        self._margins = is_strict * tolerances.feasibility * np.where(sizes > 0, sizes, 1)
-        self.operands = np.unique(
-            [x for primitive in nonlinear for x in primitive.operands]
-        ).astype(np.int64)
-        self._program = Program(np.arange(len(self._is_real)), column_scales(matrix, self._is_real))
+class Polisher(Struct):
+    points: Points
+    program: LinearProgram
+    certificate: Certificate
+    tangents: Vector[Ref[Row]]
+    used_tangents: int
+    rows: Vector[Ref[Row]]  # those of the current linear program
+    has_strict_rows: bool
+    holds_hints: bool
+    is_operand: Array[int]  # by column, as are the rest
+    current: Array[float]
+    other: Array[float]
+    kept: Array[float]
+    radii: Array[float]
+    moves: Array[float]
 
-    def linearised(self, point: Floats, low: Floats, high: Floats) -> Matrix:
-        matrix, listed = self._rows.in_force(low, high), point.tolist()
-        tangents = Matrix.of([tangent(primitive, listed) for primitive in self._nonlinear])
-        return matrix._replace(high=matrix.high - self._margins).stacked(tangents)
 
-    def start_in(self, low: Floats, high: Floats, suggested: Floats | None) -> Floats:
-        with np.errstate(invalid="ignore"):
-            middle = np.where(high - low < MAX_SLOPE, low / 2 + high / 2, 1.0)
-        return np.clip(
-            middle if suggested is None else np.where(np.isnan(suggested), middle, suggested),
-            low,
-            high,
-        )
+@kernel
+def new_polisher(points: Points) -> Polisher:
+    memory, primitives, count = (
+        points.store.memory,
+        points.primitives,
+        points.primitives.float_columns,
+    )
+    this = new(memory, Polisher)
+    this.points, this.program = points, new_program(primitives, count)
+    this.program.skips_fixed_columns, this.certificate = True, new_certificate(this.program)
+    this.current, this.other = new_array(memory, float, count), new_array(memory, float, count)
+    this.radii, this.moves = new_array(memory, float, count), new_array(memory, float, count)
+    this.is_operand, this.kept = new_array(memory, int, count), new_array(memory, float, count)
+    for primitive in primitives.nonlinear:
+        this.is_operand[primitive.x] = this.is_operand[primitive.y] = True
+    for box in points.black_boxes:
+        for column in box.inputs:
+            this.is_operand[column] = True
+    return this
 
-    def solve_linear(self, low: Floats, high: Floats) -> Answer:
-        """In a box where every primitive is linear."""
-        point = self.start_in(low, high, None)
-        self._program.load(self.linearised(point, low, high), low, high)
-        answer = self._program.minimise(self._objective)
-        return self._program.minimise(None) if answer.outcome == Outcome.UNBOUNDED else answer
 
-    def lacks_room(self, low: Floats, high: Floats) -> bool:
-        """Whether the rows alone have no solution that keeps the strict ones' margins."""
-        matrix = self._rows.in_force(low, high)
-        if not np.isfinite(matrix.high[self._margins > 0]).any():
+@kernel
+def _next_tangent(this: Polisher) -> Row:
+    memory = this.points.store.memory
+    if this.used_tangents == len(this.tangents):
+        push(memory, this.tangents, new(memory, Row))
+    row = this.tangents[this.used_tangents]
+    row.terms.length = row.conditions.length = 0
+    this.used_tangents += 1
+    push(memory, this.rows, row)
+    return row
+
+
+@kernel
+def _linearise_black_box(this: Polisher, box: BlackBox) -> bool:
+    """By finite differences."""
+    memory, point, first = this.points.store.memory, this.current, len(this.rows)
+    if not box.evaluate(box, address_of(point)):
+        return False
+    for i, column in enumerate(box.outputs):
+        row = _next_tangent(this)
+        add_term(memory, row, column, 1.0)
+        row.low = row.high = box.results[i]
+    for column in box.inputs:
+        (low, high), at = root_range(this.points.primitives, column), point[column]
+        step = DIFFERENCE_STEP * max(abs(at), SMALL_MAGNITUDE)
+        point[column] = at + step if at + step <= high else max(at - step, low)
+        step = point[column] - at
+        is_defined = step != 0 and len(box.outputs) > 0 and box.evaluate(box, address_of(point))
+        point[column] = at
+        for i, row in enumerate(this.rows[first : len(this.rows) if is_defined else first]):
+            slope = (box.results[i] - row.high) / step
+            add_term(memory, row, column, -slope)
+            row.low -= slope * at
+    for row in this.rows[first:]:
+        row.high = row.low
+    return True
+
+
+@kernel
+def _gather_rows(this: Polisher, only_valid: bool) -> bool:
+    """The rows in force and the tangents at the current point. False if there are no tangents."""
+    primitives, store, axes = this.points.primitives, this.points.store, this.program.axes
+    this.rows.length = this.used_tangents = 0
+    this.has_strict_rows, is_defined = False, True
+    for row in primitives.rows[: primitives.pooled_rows]:
+        is_open = row.is_strict
+        for term in row.terms:
+            is_open |= axes[term.column].low < axes[term.column].high
+        if is_open and is_in_force(store, row):
+            push(store.memory, this.rows, row)
+            this.has_strict_rows |= row.is_strict
+    for primitive in primitives.nonlinear:
+        if not only_valid or is_linear_in_box(primitives, primitive):
+            is_defined &= write_tangent(primitives, primitive, this.current, _next_tangent(this))
+    for box in this.points.black_boxes[: 0 if only_valid else len(this.points.black_boxes)]:
+        is_defined = is_defined and _linearise_black_box(this, box)
+    return is_defined
+
+
+@kernel
+def _load(this: Polisher, scaling: int) -> None:
+    """The columns are measured from the current point."""
+    program = this.program
+    if scaling == BY_FACTORS:
+        scale_geometrically(program, this.rows[:])
+    for column, axis in enumerate(program.axes):
+        axis.origin = this.current[column]
+        size = max(abs(axis.origin), SMALL_MAGNITUDE)
+        if scaling != BY_FACTORS:
+            is_by_range = scaling == BY_RANGES and 0 < axis.high - axis.low < inf
+            axis.scale = power_of_two(axis.high - axis.low if is_by_range else size / 16)
+    unload_rows(program)
+    for row in this.rows:
+        load_row(program, row)
+
+
+@inline
+def _minimise(this: Polisher, room: float) -> int:
+    program = this.program
+    room_variable(program).low = room_variable(program).high = room
+    set_goal(program, this.points.objective, this.points.sign)
+    outcome = solve_program(program, ITERATIONS, inf)
+    if outcome == UNBOUNDED:
+        set_goal(program, NO_COLUMN, 1.0)
+        outcome = solve_program(program, ITERATIONS, inf)
+    return outcome
+
+
+@inline
+def _maximise_room(this: Polisher) -> int:
+    program = this.program
+    room_variable(program).low, room_variable(program).high = 0.0, MOST_ROOM
+    set_goal(program, len(program.axes), -1.0)
+    return solve_program(program, ITERATIONS, inf)
+
+
+@kernel
+def _fails_by(this: Polisher, outcome: int) -> bool:
+    """Fail the store, if the last solve proves that the box holds no solution."""
+    if refutes(this.certificate, outcome):
+        fail(this.points.store, explain_contradiction(this.certificate))
+    return this.points.store.failed
+
+
+@kernel
+def _passes_near_best(this: Polisher) -> bool:
+    """The program's point is the best, and `other` keeps the most room. Try between the two."""
+    points, best, roomy = this.points, this.program.point, this.other
+    loss = abs(roomy[points.objective] - best[points.objective])
+    share = (
+        points.gap
+        * max(abs(best[points.objective]), SMALL_MAGNITUDE)
+        / (BLEND_GROWTH * BLEND_GROWTH * loss + TINY)
+    )
+    while True:
+        for column in range(len(best)):
+            this.current[column] = best[column] + min(share, 1.0) * (roomy[column] - best[column])
+        if passes(points, this.current):
+            return True
+        if not share < 1:
             return False
-        self._program.load(matrix._replace(high=matrix.high - self._margins), low, high)
-        return self._program.minimise(None).outcome == Outcome.INFEASIBLE
+        share = max(share * BLEND_GROWTH, ROUNDING)
 
-    def polish(self, point: Floats, low: Floats, high: Floats, is_thorough: bool) -> Floats | None:
-        """The best point on the way at which the nonlinear primitives hold.
 
-        Each operand may move within a radius. A quick run shrinks them all at every step. A
-        thorough one shrinks only those that turn round, and so follows the objective downhill.
-        """
-        operands, best = self.operands, None
-        radii = FIRST_RADIUS * np.minimum(high - low, 4 * np.abs(point) + 4)[operands]
-        last_moves = np.zeros(len(operands))
-        for step in range(THOROUGH_STEPS if is_thorough else QUICK_STEPS):
-            following = self._step(point, low, high, radii)
-            if following is None and step < QUICK_STEPS // 2:
-                following = self._step(point, low, high, radii * np.inf)
-                radii = (
-                    radii
-                    if following is None
-                    else np.maximum(radii, np.abs(following - point)[operands])
-                )
-            if following is None:
-                break
-            moves, point = (following - point)[operands], following
-            if self.is_feasible(point):
-                has_stalled = (
-                    best is not None and self._gain(best, point) < self._tolerances.gap / 100
-                )
-                best = point if best is None or self._gain(best, point) > 0 else best
-                if has_stalled or not (is_thorough and self._objective):
-                    break
-            goes_on = is_thorough and step < THOROUGH_STEPS - QUICK_STEPS
-            keeps_going = (
-                goes_on
-                & (moves * last_moves >= 0)
-                & (self._objective is not None or step < QUICK_STEPS)
-            )
-            radii = radii * np.where(
-                keeps_going, np.where(np.abs(moves) > 0.99 * radii, GROW, 1), SHRINK
-            )
-            last_moves = moves
-        return best
+@kernel
+def _solves_rows(this: Polisher, scaling: int) -> bool:
+    """Whether the valid rows yield a point that passes. They may fail the store instead."""
+    points, program = this.points, this.program
+    if not _gather_rows(this, True):
+        return False
+    _load(this, scaling)
+    if this.has_strict_rows:
+        if _fails_by(this, _maximise_room(this)):
+            return False
+        copy_into(this.other, program.point)
+        copy_into(this.current, program.point)
+        if points.objective == NO_COLUMN:
+            return passes(points, this.other)
+    outcome = _minimise(this, 0.0)
+    if outcome != OPTIMAL and _fails_by(this, outcome):
+        return False
+    copy_into(this.current, program.point)
+    if outcome != OPTIMAL:
+        return passes(points, this.current) or (this.has_strict_rows and passes(points, this.other))
+    return passes(points, this.current) or (this.has_strict_rows and _passes_near_best(this))
 
-    def _step(self, point: Floats, low: Floats, high: Floats, radii: Floats) -> Floats | None:
-        matrix, operands = self.linearised(point, low, high), self.operands
-        low, high = low.copy(), high.copy()
-        low[operands] = np.fmax(low[operands], point[operands] - radii)
-        high[operands] = np.fmin(high[operands], point[operands] + radii)
-        self._program.load(matrix, low, high)
-        answer = self._program.minimise(self._objective, proves=False)
-        if answer.outcome == Outcome.UNBOUNDED:
-            answer = self._program.minimise(None, proves=False)
-        return answer.point
 
-    def is_feasible(self, point: Floats) -> bool:
-        listed, tolerance = point.tolist(), self._tolerances.feasibility / 10
-        return all(
-            abs(value_at(primitive, listed) - listed[primitive.z])
-            <= tolerance * scale_of(listed[primitive.z])
-            for primitive in self._nonlinear
+@kernel
+def solve_linear(this: Polisher) -> bool:
+    """From the current point, in the store's box. See `_solves_rows`."""
+    read_store_bounds(this.program)
+    for scaling in range(2 * SCALING_COUNT):
+        if _solves_rows(this, scaling % SCALING_COUNT):
+            return True
+        if this.points.store.failed:
+            break
+    return False
+
+
+@kernel
+def refute_strict_rows(this: Polisher) -> None:
+    """Fail the store if the valid rows leave no room to the strict ones among them."""
+    read_store_bounds(this.program)
+    if _gather_rows(this, True) and this.has_strict_rows:
+        _load(this, BY_FACTORS)
+        _fails_by(this, _maximise_room(this))
+
+
+@kernel
+def _is_on_graphs(this: Polisher) -> bool:
+    """Whether the current point meets the products and curves. It is moved onto the black boxes."""
+    points, point = this.points, this.current
+    for primitive in points.primitives.nonlinear:
+        error = abs(value_at(primitive, point) - point[primitive.z])
+        if not error <= points.tolerance / 10 * max(abs(point[primitive.z]), SMALL_MAGNITUDE):
+            return False
+    for box in points.black_boxes:
+        if not box.evaluate(box, address_of(point)):
+            return False
+        for i, column in enumerate(box.outputs):
+            if abs(box.results[i] - point[column]) > BLACK_BOX_TOLERANCE * max(
+                abs(point[column]), SMALL_MAGNITUDE
+            ):
+                return False
+    return True
+
+
+@inline
+def _box_of(this: Polisher, column: int, roams: bool) -> Interval:
+    points = this.points
+    record = points.primitives.columns[column]
+    if this.holds_hints and points.hints[column] == this.current[column]:
+        return this.current[column], this.current[column]
+    if roams and record.is_real and not record.follows_integer:
+        return root_range(points.primitives, column)
+    return column_range(points.store, record)
+
+
+@kernel
+def _steps(this: Polisher, roams: bool, is_confined: bool) -> bool:
+    """Move the current point to the optimum of the tangents, within the radii if it `is_confined`."""
+    program = this.program
+    for column, axis in enumerate(program.axes):
+        axis.low, axis.high = _box_of(this, column, roams)
+    if not _gather_rows(this, False):
+        return False
+    _load(this, BY_FACTORS)
+    for column, axis in enumerate(program.axes):
+        if this.is_operand[column] and is_confined:
+            axis.low = max(axis.low, this.current[column] - this.radii[column])
+            axis.high = min(axis.high, this.current[column] + this.radii[column])
+    room = 0.0
+    if this.has_strict_rows and _maximise_room(this) == OPTIMAL:
+        room = min(
+            room_variable(program).value / 2,
+            KEPT_ROOM if this.points.objective != NO_COLUMN else MOST_ROOM,
         )
+    return _minimise(this, room) == OPTIMAL
 
-    def _gain(self, old: Floats, new: Floats) -> float:
-        if not self._objective:
-            return 0.0
-        column, sign = self._objective
-        return float(sign * (old[column] - new[column]) / scale_of(old[column]))
+
+@kernel
+def polish(this: Polisher, roams: bool, is_thorough: bool) -> bool:
+    """Go on from the current point, and tell whether one on the way has passed. `found` is then
+    the best of those.
+
+    Each operand may move within a radius. A quick run shrinks them all at every step. A thorough
+    one shrinks only those that turn round, and so follows the objective downhill.
+    """
+    points, point, best = this.points, this.current, inf
+    has_objective = points.objective != NO_COLUMN
+    for column in range(len(point)):
+        low, high = _box_of(this, column, roams)
+        this.radii[column], this.moves[column] = (
+            FIRST_RADIUS * min(high - low, 4 * abs(point[column]) + 4),
+            0.0,
+        )
+    for step in range(THOROUGH_STEPS if is_thorough else QUICK_STEPS):
+        if not _steps(this, roams, True) and not (
+            step < QUICK_STEPS // 2 and _steps(this, roams, False)
+        ):
+            break
+        goes_on = (
+            is_thorough
+            and step < THOROUGH_STEPS - QUICK_STEPS
+            and (has_objective or step < QUICK_STEPS)
+        )
+        for column, value in enumerate(this.program.point):
+            move, radius = value - point[column], this.radii[column]
+            growth = GROW if abs(move) > 0.99 * radius else 1.0
+            this.radii[column] = max(radius, abs(move)) * (
+                growth if goes_on and move * this.moves[column] >= 0 else SHRINK
+            )
+            point[column], this.moves[column] = value, move
+        cost = points.sign * point[points.objective] if has_objective else 0.0
+        if _is_on_graphs(this):
+            has_stalled = not cost < best - points.gap / 100 * max(abs(cost), SMALL_MAGNITUDE)
+            if cost < best and passes(points, point):
+                best = cost
+                copy_into(this.other, points.found)
+            if best < inf and (has_stalled or not (is_thorough and has_objective)):
+                break
+    return best < inf and passes(points, this.other)
+
+
+@kernel
+def improve(this: Polisher) -> None:
+    """Follow the objective downhill from the point that was found, and keep the better of the two."""
+    points = this.points
+    copy_into(this.kept, points.found)
+    copy_into(this.current, points.found)
+    cost = points.sign * this.kept[points.objective]
+    if not (
+        polish(this, points.may_roam, True) and points.sign * points.found[points.objective] < cost
+    ):
+        copy_into(points.found, this.kept)
+
+
+@kernel
+def polish_around_hints(this: Polisher) -> bool:
+    """Solve for the columns without a hint, with the others held at the current point."""
+    this.holds_hints = True
+    has_passed = polish(this, False, False)
+    this.holds_hints = False
+    return has_passed
+
+
+@kernel
+def move_off_bounds(this: Polisher) -> None:
+    """Look for a point that passes as `found` did, with no decision at a declared bound. MiniZinc
+    turns `x != bound` into the next double as the bound, and then rounds that back in writing it."""
+    points, program, is_at_bound = this.points, this.program, False
+    read_store_bounds(program)
+    for column, axis in enumerate(program.axes):
+        record, (low, high) = (
+            points.primitives.columns[column],
+            root_range(points.primitives, column),
+        )
+        if record.is_decision and not record.follows_integer and axis.low < axis.high:
+            value = points.found[column]
+            is_at_bound |= value != 0 and value in (low, high)
+            margin = INWARD_SHARE * min(axis.high - axis.low, max(abs(value), 1.0))
+            axis.low += margin if axis.low == low != 0 else 0.0
+            axis.high -= margin if axis.high == high != 0 else 0.0
+    copy_into(this.kept, points.found)
+    copy_into(this.current, points.found)
+    if is_at_bound and _gather_rows(this, False):
+        _load(this, BY_FACTORS)
+        room_variable(program).low, room_variable(program).high = 0.0, MOST_ROOM
+        set_goal(program, len(program.axes), -1.0)
+        solve_program(program, INWARD_ITERATIONS, inf)
+        if not passes(points, program.point):
+            copy_into(points.found, this.kept)

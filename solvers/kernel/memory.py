@@ -271,3 +271,7 @@ def window_on(words: bytes) -> Array[int]:
 
 def to_list(array: Array[int]) -> list[int]:
     return (ctypes.c_int64 * len(array)).from_address(array.address)[:] if array else []
+
+
+def to_floats(array: Array[float]) -> list[float]:
+    return (ctypes.c_double * len(array)).from_address(array.address)[:] if array else []

@@ -26,7 +26,7 @@ from metas.solvers.store.citing import cite_decisions
 from metas.solvers.store.domains import is_fixed
 from metas.solvers.store.log import go_back, make_root, new_log
 from metas.solvers.store.narrowing import impose
-from metas.solvers.store.state import DECISION, Atom, Inference, Log, Store
+from metas.solvers.store.state import DECISION, Atom, Inference, Log, Store, read
 
 # What a failure comes to: a nogood; a refutation of the floor; or nothing, if the search itself
 # has caused it.
@@ -158,7 +158,7 @@ def learn(this: Learner, floor: Floor) -> int:
     """Analyse the store's failure, or the conflict that is held. This unwinds the store part of
     the way to the floor, so the caller must `backtrack` next."""
     store, analysis, levels = this.store, this.analysis, this.log.level
-    if not this.holds_conflict and store.conflict == DECISION:
+    if not this.holds_conflict and (store.conflict == DECISION or read(store, store.is_at_point)):
         return UNEXPLAINED
     _cite_conflict(this)
     level = this.conflict_level = conflict_level(store)

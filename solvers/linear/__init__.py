@@ -1,1 +1,1 @@
-"""The linear solver, on HiGHS."""
+"""The linear solver: a dual simplex whose answers are derived again safely, and HiGHS."""

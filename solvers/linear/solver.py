@@ -2,307 +2,418 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from math import inf
 
-import numpy as np
-
-from metas.solvers.linear.diophantine import has_integer_solution
-from metas.solvers.linear.lp import ROUNDING, TOLERANCE, Answer, Outcome, Program, column_scales
-from metas.solvers.primitives import Objective, Point, Relaxation, Row, RowSet, Suggestion
-from metas.solvers.protocol import (
-    CONTRADICTION,
-    Bounds,
-    Constraint,
-    Disjunction,
-    Floats,
-    Indices,
-    Solver,
-    Told,
-    Unknown,
+from metas.solvers.cooperating import (
+    BOUNDS_MESSAGE,
+    CUT_MESSAGE,
+    REDUNDANT,
+    REFUTED,
+    ROW_MESSAGE,
+    SUCCESSFUL,
+    SUGGESTION,
+    KernelSolver,
+    Message,
+    Projection,
+    new_message,
+    project_bounds,
 )
-from metas.solvers.variables import Variables, indices_of
-from metas.solvers.views import TRUE, is_negated, offset_of, variable_of
+from metas.solvers.kernel import libm
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.intrinsics import END, address_of, bit, struct_at
+from metas.solvers.kernel.language import Array, Ref, Vector, inline, kernel
+from metas.solvers.kernel.memory import copy_into, fill, new, new_array, push
+from metas.solvers.linear.branching import (
+    Pseudocosts,
+    new_pseudocosts,
+    offer_fractional,
+    update_pseudocosts,
+)
+from metas.solvers.linear.certificate import (
+    FAINT,
+    Certificate,
+    Summand,
+    add_row_multiple,
+    begin_certificate,
+    certify,
+    end_certificate,
+    explain_certificate,
+    implied_bound,
+    is_contradiction,
+    new_certificate,
+    refutes,
+)
+from metas.solvers.linear.program import (
+    LinearProgram,
+    load_row,
+    new_program,
+    scale_geometrically,
+    set_goal,
+    solve_program,
+)
+from metas.solvers.linear.row_pool import (
+    RowPool,
+    add_model_row,
+    load_violated_rows,
+    unload_idle_rows,
+)
+from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, PAST_CUTOFF, UNFINISHED
+from metas.solvers.linear.usefulness import Usefulness, is_due, new_usefulness, note_use
+from metas.solvers.primitives import NO_COLUMN, Column, Primitives, Row, column_range, find_column
+from metas.solvers.store.narrowing import fail, remove, set_equal
+from metas.solvers.store.reals import LEAST_WIDTH, floor_of, ordinal_of, range_between
+from metas.solvers.store.state import DECISION, GIVEN, Cause, Cell, Store, read, update, write
+from metas.solvers.tolerances import SMALL_MAGNITUDE
+from metas.solvers.views import Var, is_negated, variable_of
 
-# It projects a real bound only if that takes this share off the range, so that cooperation ends.
-LEAST_SHARE = 0.1
-INTEGRALITY = 1e-6
-MAX_BIG_M = 1e6  # times a row's largest factor
-MAX_PROBED_AT_ROOT, MAX_PROBED = 200, 24  # columns whose own least and greatest values are sought
-MAX_PROBED_ROWS = 2000
-PROBING_INTERVAL = 4  # solves on a path between probes of the nonlinear operands
-EXACT = 2.0**53
-NOTHING_LOADED = object()
+LEAST_SHARE = 0.1  # of a real's range, that a new bound must take off, so that cooperation ends
+MAX_ROUNDS, MAX_ROUNDS_AT_ROOT = 6, 100  # solves at one node, with other solvers in between
+MAX_SEPARATIONS = 50  # times that violated rows are loaded in one solve
+ITERATIONS, ITERATIONS_AT_ROOT = 500, 20_000
+MAX_PROBED, MAX_PROBED_AT_ROOT = 24, 200  # columns whose own least and greatest values are sought
+PROBING_ITERATIONS, PROBING_ROUNDS_AT_ROOT = 100, 4
+TOLERANCE = 1e-7  # within which the last solution still counts as lying in the bounds
 
 
-class State(NamedTuple):
-    low: Floats
-    high: Floats
-    relaxation: Relaxation | None = None
-    answer: Answer | None = None  # if it is still the optimum
-    solves: int = 0  # on the path from the root
+class LinearSolver(KernelSolver):
+    program: LinearProgram
+    pool: RowPool
+    certificate: Certificate
+    usefulness: Usefulness
+    pseudocosts: Pseudocosts
+    told: Cell  # the first of one for each slot: the bound that it has been told
+    objective: int  # a column, or NO_COLUMN
+    sign: float  # the objective times this is minimised
+    objective_floor: float  # of that product, at the root
+    exclusive: Vector[Ref[Row]]  # the rows that no other solver has
+    probed: Vector[int]  # the columns of those
+    is_exclusive: Array[int]  # by column: it is among those
+    operands: Vector[int]  # the columns of nonlinear primitives
+    is_reached: Array[int]  # scratch, by column: the ends of its range that some solution has met
+
+    solves: int
+    last_solve: Cell  # the latest on the way to the current node
+    has_new_rows: bool
+    has_optimum: bool
+    last_cutoff: float
+    node: int
+    rounds: int
 
 
-class LinearSolver(Solver):
-    name = "linear"
+@kernel
+def _accept(this: LinearSolver, message: Message) -> bool:
+    if message.kind == BOUNDS_MESSAGE:
+        return find_column(this.program.primitives, variable_of(message.x)) != NO_COLUMN
+    return message.kind in (ROW_MESSAGE, CUT_MESSAGE)
 
-    def __init__(
-        self,
-        variables: Variables,
-        objective: Objective | None,
-        is_decision: Any,
-        box: tuple[Floats, Floats],
-    ) -> None:
-        self._variables, self._objective, self._is_decision = variables, objective, is_decision
-        self._is_integer = variables.is_real == 0
-        self._rows: list[Row] = []
-        self._program: Program | None = None
-        self._loaded: object = None
-        self._state = State(*box)
 
-    def accept(self, constraint: Constraint) -> bool:
-        return isinstance(constraint, Row | Bounds | Relaxation)
+@kernel
+def _tell(this: LinearSolver, message: Message) -> int:
+    store = this.store
+    if message.kind != BOUNDS_MESSAGE:
+        row, this.has_new_rows = struct_at(Row, message.item), True
+        if message.kind == CUT_MESSAGE:
+            load_row(this.program, row)
+        elif not row.is_told:
+            add_row(this, row)
+        return SUCCESSFUL
+    cell = this.told + message.x
+    low, high = max(read(store, cell), message.low), min(-read(store, cell + 1), message.high)
+    if low > high:
+        fail(store, DECISION)
+        return REFUTED
+    if low == read(store, cell) and high == -read(store, cell + 1):
+        return REDUNDANT
+    update(store, cell, low)
+    update(store, cell + 1, -high)
+    return SUCCESSFUL
 
-    def tell(self, constraint: Constraint) -> Told:
-        state = self._state
-        if isinstance(constraint, Row):
-            self._rows.append(constraint)
-            self._program, self._state = None, state._replace(answer=None, solves=0)
-        elif isinstance(constraint, Relaxation):
-            self._state = state._replace(relaxation=constraint, answer=None)
-        elif isinstance(constraint, Bounds) and not isinstance(constraint, Point):
-            return self._narrow(constraint.indices, constraint.low, constraint.high)
+
+@kernel
+def add_row(this: LinearSolver, row: Row) -> None:
+    memory, row.is_told = this.store.memory, True
+    if row.is_implied or row.for_interval:
+        if this.solves:  # then the program's bounds may no longer be the root's
+            push(memory, this.pool.dormant, row)
         else:
-            return Told.REDUNDANT
-        return Told.SUCCESSFUL
+            add_model_row(this.pool, row)
+        return
+    push(memory, this.pool.dormant, row)
+    push(memory, this.exclusive, row)
+    for term in row.terms:
+        if not this.is_exclusive[term.column]:
+            this.is_exclusive[term.column] = True
+            push(memory, this.probed, term.column)
 
-    def _narrow(self, indices: Indices, new_low: Floats, new_high: Floats) -> Told:
-        state = self._state
-        if not ((new_low > state.low[indices]) | (new_high < state.high[indices])).any():
-            return Told.REDUNDANT
-        low, high = state.low.copy(), state.high.copy()
-        low[indices], high[indices] = (
-            np.maximum(low[indices], new_low),
-            np.minimum(high[indices], new_high),
-        )
-        self._state = state._replace(low=low, high=high)
-        return Told.FAILED if (low > high).any() else Told.SUCCESSFUL
 
-    def project(
-        self, unknowns: Sequence[Unknown], strong: bool
-    ) -> Iterator[Constraint | Disjunction]:
-        if not self._rows and not self._state.relaxation:
-            return
-        before = self._state
-        if not self._is_still_optimal() and not self._solve():
-            yield CONTRADICTION
-            return
-        if not self._tighten_by_reduced_costs():
-            yield CONTRADICTION
-            return
-        low, high, _, answer, _ = self._state
-        if len(moved := np.flatnonzero((low != before.low) | (high != before.high))):
-            yield Bounds(self._variables, moved, low[moved], high[moved])
-        if answer and answer.point is not None:
-            if answer is not before.answer:
-                yield Suggestion(answer.point)
-            if strong and (self._objective or self._has_reals):
-                yield from self._fractional(answer.point, unknowns)
-
-    def save(self) -> State:
-        return self._state
-
-    def restore(self, saved: State) -> None:
-        self._state = saved
-
-    def _prepare(self) -> Program:
-        low, high, relaxation, *_ = self._state
-        self._row_set = RowSet(
-            [
-                *self._rows,
-                *filter(
-                    None,
-                    (
-                        _big_m(row, side, low, high)
-                        for row in self._rows
-                        if row.control != TRUE
-                        for side in (1, -1)
-                    ),
-                ),
-            ]
-        )
-        matrix = self._row_set.matrix
-        extra = [
-            [self._objective.column] if self._objective else [],
-            relaxation.matrix.columns if relaxation else [],
-        ]
-        used = np.unique(np.concatenate([matrix.columns, *extra]).astype(np.int64))
-        self._has_reals = not self._is_integer[used].all()
-        self._equations = [
-            row for row in self._rows
-            if row.low == row.high and isinstance(row.low, int) and row.control == TRUE
-        ]  # fmt: skip
-        self._exclusive = np.unique(
-            [x for row in self._rows if row.is_exclusive for x in row.terms]
-        ).astype(np.int64)
-        self._loaded = NOTHING_LOADED
-        self._has_relaxation = relaxation is not None
-        return Program(used, column_scales(matrix, ~self._is_integer))
-
-    def _is_still_optimal(self) -> bool:
-        low, high, _, answer, _ = self._state
-        if answer is None or answer.point is None or self._program is None:
-            return False
-        low, high = self._without_cutoff(low, high)
-        matrix, point = self._row_set.in_force(low, high), answer.point
-        if ((point < low) | (point > high)).any():
-            return False
-        entries = matrix.factors * point[matrix.columns]
-        sums, slack = (
-            matrix.by_row(entries),
-            TOLERANCE * matrix.by_row(np.abs(entries) + np.abs(matrix.factors)),
-        )
-        return bool(((sums >= matrix.low - slack) & (sums <= matrix.high + slack)).all())
-
-    def _without_cutoff(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """A bound above the cutoff is easier to prove than that there is no solution below it."""
-        if self._objective:
-            low, high = low.copy(), high.copy()
-            column, sign = self._objective
-            (high if sign > 0 else low)[column] = sign * np.inf
-        return low, high
-
-    def _load(self, low: Floats, high: Floats) -> Program:
-        relaxation = self._state.relaxation
-        if self._program is None or (relaxation and not self._has_relaxation):
-            self._program = self._prepare()
-        matrix = self._row_set.in_force(low, high)
-        if relaxation:
-            matrix = matrix.stacked(relaxation.matrix)
-        if self._loaded is relaxation:
-            self._program.move_bounds(matrix, low, high)
+@kernel
+def _read_bounds(this: LinearSolver) -> None:
+    store, columns = this.store, this.program.primitives.columns
+    for number, axis in enumerate(this.program.axes):
+        column = columns[number]
+        if column.is_value_literal:
+            axis.low, axis.high = column_range(store, column)
         else:
-            self._program.load(matrix, low, high)
-            self._loaded = relaxation
-        return self._program
+            low, high = read(store, this.told + column.x), -read(store, this.told + column.x + 1)
+            axis.low, axis.high = range_between(low, high, column.is_real)
 
-    def _solve(self) -> bool:
-        state = self._state
-        answer = self._load(*self._without_cutoff(state.low, state.high)).minimise(self._objective)
-        self._state = state._replace(answer=answer, solves=state.solves + 1)
-        if answer.outcome == Outcome.INFEASIBLE or self._room() < 0:
+
+@inline
+def _cutoff(this: LinearSolver) -> float:
+    if this.objective == NO_COLUMN:
+        return inf
+    axis = this.program.axes[this.objective]
+    return axis.high if this.sign > 0 else -axis.low
+
+
+@inline
+def objective_value(this: LinearSolver) -> float:
+    """What the last solve has minimised."""
+    return 0.0 if this.objective == NO_COLUMN else this.sign * this.program.point[this.objective]
+
+
+@inline
+def is_solved_here(this: LinearSolver) -> bool:
+    """Whether the program's point is an optimum that was found on the way to the current node."""
+    return this.has_optimum and read(this.store, this.last_solve) == this.solves
+
+
+@kernel
+def _is_still_optimal(this: LinearSolver) -> bool:
+    if this.has_new_rows or not is_solved_here(this) or _cutoff(this) != this.last_cutoff:
+        return False
+    for column, axis in enumerate(this.program.axes):
+        value = this.program.point[column]
+        margin = TOLERANCE * min(1.0, max(abs(value), SMALL_MAGNITUDE))
+        if column != this.objective and not axis.low - margin <= value <= axis.high + margin:
             return False
-        if (not state.solves or len(self._exclusive)) and not self._is_integral():
-            return False
-        columns = self._exclusive
-        if state.relaxation and (
-            state.solves < PROBING_INTERVAL or state.solves % PROBING_INTERVAL == 0
-        ):
-            columns = np.union1d(columns, state.relaxation.operands)
-        columns = columns[state.low[columns] < state.high[columns]]
-        most = MAX_PROBED if state.solves > 1 else MAX_PROBED_AT_ROOT
-        is_affordable = len(columns) <= most and len(self._row_set.rows) <= MAX_PROBED_ROWS
-        return not is_affordable or self._probe(columns)
-
-    def _is_integral(self) -> bool:
-        low, high, *_ = self._state
-        is_known = (low == high) & (np.abs(low) < EXACT)
-        return has_integer_solution(
-            (
-                {x: factor for x, factor in row.terms.items() if not is_known[x]},
-                row.low
-                - sum(factor * int(low[x]) for x, factor in row.terms.items() if is_known[x]),
-            )
-            for row in self._equations
-        )
-
-    def _probe(self, columns: Indices) -> bool:
-        if not len(columns):
-            return True
-        low, high = self._state.low.copy(), self._state.high.copy()
-        program = self._load(self._state.low, self._state.high)
-        is_reached = np.zeros((2, len(low)), bool)  # by some optimum already, so not worth a solve
-        for column in columns.tolist():
-            for side, (sign, ends) in enumerate(((1, low), (-1, high))):
-                if not is_reached[side, column]:
-                    answer = program.minimise(Objective(column, sign))
-                    if answer.outcome == Outcome.INFEASIBLE:
-                        return False
-                    if answer.point is not None:
-                        is_reached |= [answer.point <= low, answer.point >= high]
-                        ends[column] = sign * max(answer.bound, sign * ends[column])
-        return self._take(low, high)
-
-    def _room(self) -> float:
-        """Between the safe bound and the objective's cutoff."""
-        low, high, _, answer, _ = self._state
-        if not (self._objective and answer):
-            return math.inf
-        column, sign = self._objective
-        return float((high[column] if sign > 0 else -low[column]) - answer.bound)
-
-    def _tighten_by_reduced_costs(self) -> bool:
-        answer = self._state.answer
-        if (
-            not (self._objective and answer)
-            or answer.reduced_costs is None
-            or answer.bound == -math.inf
-        ):
-            return True
-        room, costs, (column, sign) = self._room(), answer.reduced_costs, self._objective
-        low, high = answer.box  # which the bound was derived from
-        with np.errstate(all="ignore"):
-            reach = room / np.abs(costs) * (1 + ROUNDING)
-            new_high = np.where(costs > 0, low + reach + ROUNDING * np.abs(low), np.inf)
-            new_low = np.where(costs < 0, high - reach - ROUNDING * np.abs(high), -np.inf)
-        if self._is_integer[column]:  # a real one would only pin the relaxation's optimum to it
-            (new_low if sign > 0 else new_high)[column] = sign * answer.bound
-        return room >= 0 and self._take(new_low, new_high)
-
-    def _take(self, new_low: Floats, new_high: Floats) -> bool:
-        low, high, *_ = self._state
-        is_integer = self._is_integer
-        with np.errstate(all="ignore"):
-            new_low = np.where(is_integer, np.ceil(new_low), new_low)
-            new_high = np.where(is_integer, np.floor(new_high), new_high)
-            width = np.where(
-                np.isfinite(high - low), high - low, np.minimum(np.abs(low), np.abs(high)) + 1
-            )
-            step = np.where(np.isfinite(width), np.maximum(LEAST_SHARE * width, TOLERANCE), 0)
-            step[is_integer & (width <= 1 / LEAST_SHARE**2)] = 0
-            low = np.where(new_low > low + step, new_low, low)
-            high = np.where(new_high < high - step, new_high, high)
-        self._state = self._state._replace(low=low, high=high)
-        return bool((low <= high).all())
-
-    def _fractional(self, point: Floats, unknowns: Sequence[Unknown]) -> Iterator[Disjunction]:
-        """On the integer that is furthest from integral, of the model's own if any is."""
-        indices = indices_of(unknowns)
-        indices = indices[self._is_integer[indices] & (np.abs(point[indices]) < 1 / INTEGRALITY**2)]
-        distances = np.abs(point[indices] - np.round(point[indices]))
-        scores = np.where(distances > INTEGRALITY, distances + self._is_decision[indices], 0)
-        if scores.any():
-            index = int(indices[np.argmax(scores)])
-            x, below = self._variables[index], math.floor(point[index])
-            branches = [
-                [Bounds.of({x: (-math.inf, below)})],
-                [Bounds.of({x: (below + 1, math.inf)})],
-            ]
-            yield Disjunction(branches if point[index] - below < 0.5 else branches[::-1])
+    return not load_violated_rows(this.pool)
 
 
-def _big_m(row: Row, side: int, low: Floats, high: Floats) -> Row | None:
-    """One side of a controlled row, weakened just enough to hold when the control is false."""
-    bound = row.high if side > 0 else -row.low
-    terms = {x: side * factor for x, factor in row.terms.items()}
-    greatest = [factor * (high[x] if factor > 0 else low[x]) for x, factor in terms.items()]
-    if not terms or not math.isfinite(scale := abs(bound) + sum(map(abs, greatest))):
-        return None
-    excess = sum(greatest) - bound + ROUNDING * scale
-    if not 0 < excess < MAX_BIG_M * max(map(abs, terms.values())):
-        return None
-    control, sign = variable_of(row.control), -1 if is_negated(row.control) else 1
-    terms[control] = terms.get(control, 0) + sign * excess
-    terms = {x: factor for x, factor in terms.items() if factor}
-    return Row(terms, -math.inf, bound + excess * (1 - offset_of(row.control)))
+@inline
+def _cause(this: LinearSolver, inferred: int, surplus: float) -> Cause:
+    if read(this.store, this.is_assuming):
+        return DECISION
+    return explain_certificate(this.certificate, inferred, surplus)
+
+
+@inline
+def _fail(this: LinearSolver) -> None:
+    fail(this.store, _cause(this, NO_COLUMN, -this.certificate.slack))
+
+
+@kernel
+def _solve(this: LinearSolver, iterations: int, cutoff: float) -> int:
+    """With all the rows that the solution would violate. It fails the store if it can."""
+    program, outcome = this.program, UNFINISHED
+    for _ in range(MAX_SEPARATIONS):
+        before = program.simplex.iterations
+        outcome = _solve_loaded(this, iterations, cutoff)
+        iterations -= program.simplex.iterations - before
+        if outcome in (INFEASIBLE, PAST_CUTOFF) and refutes(this.certificate, outcome):
+            _fail(this)
+            return outcome
+        if outcome == PAST_CUTOFF:
+            cutoff = inf
+        elif outcome in (INFEASIBLE, UNFINISHED) or not load_violated_rows(this.pool):
+            return outcome
+    return _solve_loaded(this, iterations, inf)
+
+
+@inline
+def _solve_loaded(this: LinearSolver, iterations: int, cutoff: float) -> int:
+    """An objective that is being minimised is freed from its bounds. Held at one of them, it would
+    leave the simplex nothing to minimise, and so no reduced costs."""
+    program = this.program
+    if program.goal == NO_COLUMN or program.goal != this.objective or program.sign != this.sign:
+        return solve_program(program, iterations, inf)
+    axis = program.axes[this.objective]
+    low, high = axis.low, axis.high
+    axis.low, axis.high = (
+        (this.objective_floor, inf) if this.sign > 0 else (-inf, -this.objective_floor)
+    )
+    outcome = solve_program(program, iterations, cutoff)
+    axis.low, axis.high = low, high
+    return outcome
+
+
+@kernel
+def _project_bound(
+    this: LinearSolver, projection: Projection, summand: Summand, shared: Cause
+) -> Cause:
+    """Project what the certificate implies for one column, if that is enough to matter. `shared` is
+    a cause that serves for any column, or GIVEN if none has been made; the result is the same."""
+    column, axis = (
+        this.program.primitives.columns[summand.column],
+        this.program.axes[summand.column],
+    )
+    side = 1.0 if summand.factor > 0 else -1.0
+    bound = side * implied_bound(this.certificate, summand)
+    old, other = (axis.high, axis.low) if side > 0 else (-axis.low, -axis.high)
+    if column.is_real:
+        width = old - other if old - other < inf else 1 + min(abs(old), abs(other))
+        if not (bound < old - max(LEAST_SHARE * width, LEAST_WIDTH) or bound < old == inf):
+            return shared
+    elif not libm.floor(bound) < old:
+        return shared
+    if summand.column == this.program.goal:
+        rounding = 0.0 if column.is_real else libm.floor(bound) + 1 - bound - FAINT * abs(bound)
+        cause = _cause(this, summand.column, rounding * abs(summand.factor))
+    else:
+        cause = shared = shared if shared != GIVEN else _cause(this, NO_COLUMN, 0.0)
+    if column.is_value_literal:
+        _decide_value(this.store, column, side < 0, cause)
+        projection.has_changed_store = True
+        return shared
+    end = ordinal_of(bound) if column.is_real else floor_of(bound)
+    low, high = (-INFINITY, end) if side > 0 else (-end, INFINITY)
+    project_bounds(projection, column.x, low, high, cause)
+    return shared
+
+
+@inline
+def _decide_value(store: Store, column: Column, is_taken: bool, cause: Cause) -> None:
+    """Values are read from the store, not told, and so they go back there directly."""
+    if is_taken:
+        set_equal(store, column.x, column.value, cause)
+    else:
+        remove(store, column.x, column.value, cause)
+
+
+@kernel
+def _infer(this: LinearSolver, projection: Projection) -> None:
+    """Draw from the certificate a contradiction, or all the bounds that it gives."""
+    certificate, shared = this.certificate, GIVEN
+    if is_contradiction(certificate):
+        _fail(this)
+    elif certificate.unbounded <= 1:
+        for summand in certificate.summands:
+            if not this.store.failed:
+                shared = _project_bound(this, projection, summand, shared)
+
+
+@kernel
+def _propagate_exclusive_rows(this: LinearSolver, projection: Projection) -> None:
+    for row in this.exclusive:
+        for multiplier in (1.0, -1.0):
+            if not this.store.failed:
+                begin_certificate(this.certificate)
+                add_row_multiple(this.certificate, row, multiplier)
+                end_certificate(this.certificate)
+                _infer(this, projection)
+
+
+@kernel
+def _probe(this: LinearSolver, projection: Projection, columns: Array[int]) -> None:
+    """Minimise and maximise each column, unless a solution so far has met its bound."""
+    program, is_reached = this.program, this.is_reached
+    fill(is_reached, 0)
+    for column in columns:
+        for side in range(2):
+            axis = program.axes[column]
+            if this.store.failed or axis.low == axis.high or is_reached[column] & bit(side):
+                continue
+            set_goal(program, column, -1.0 if side else 1.0)
+            if _solve(this, PROBING_ITERATIONS, inf) != OPTIMAL:
+                continue
+            for other in columns:
+                value, axis = program.point[other], program.axes[other]
+                is_reached[other] |= (value <= axis.low) + 2 * (value >= axis.high)
+            certify(this.certificate)
+            for summand in this.certificate.summands:
+                if summand.column == column:
+                    _project_bound(this, projection, summand, GIVEN)
+
+
+@inline
+def _probe_where_due(this: LinearSolver, projection: Projection) -> None:
+    most = MAX_PROBED_AT_ROOT if projection.is_root else MAX_PROBED
+    if 0 < len(this.probed) <= most:
+        _probe(this, projection, this.probed[:])
+    is_due = (
+        this.rounds % (MAX_ROUNDS_AT_ROOT // PROBING_ROUNDS_AT_ROOT if projection.is_root else END)
+        == 2
+    )
+    if is_due and 0 < len(this.operands) <= most:
+        _probe(this, projection, this.operands[:])
+
+
+@kernel
+def _solve_and_infer(this: LinearSolver, projection: Projection) -> None:
+    program, store = this.program, this.store
+    this.rounds, this.solves, this.has_new_rows = this.rounds + 1, this.solves + 1, False
+    write(store, this.last_solve, this.solves)
+    unload_idle_rows(this.pool)
+    _propagate_exclusive_rows(this, projection)
+    _probe_where_due(this, projection)
+    this.has_optimum, this.last_cutoff = False, _cutoff(this)
+    if store.failed:
+        return
+    set_goal(program, this.objective, this.sign)
+    outcome = _solve(
+        this, ITERATIONS_AT_ROOT if projection.is_root else ITERATIONS, this.last_cutoff
+    )
+    this.has_optimum = outcome == OPTIMAL and not store.failed
+    if this.objective != NO_COLUMN and outcome != INFEASIBLE and not store.failed:
+        certify(this.certificate)
+        _infer(this, projection)
+    if this.has_optimum:
+        new_message(projection, SUGGESTION, address_of(program.point))
+
+
+@kernel
+def _project(this: LinearSolver, projection: Projection) -> None:
+    store, simplex = this.store, this.program.simplex
+    if projection.node != this.node:
+        this.node, this.rounds = projection.node, 0
+    has_rounds_left = this.rounds < (MAX_ROUNDS_AT_ROOT if projection.is_root else MAX_ROUNDS)
+    if (
+        has_rounds_left
+        and not read(store, store.is_at_point)
+        and (projection.insists or is_due(this.usefulness))
+    ):
+        work = simplex.work
+        _read_bounds(this)
+        simplex.work += 2 * len(this.program.axes)
+        if not _is_still_optimal(this):
+            _solve_and_infer(this, projection)
+            update_pseudocosts(this.pseudocosts, objective_value(this), this.last_cutoff)
+        note_use(this.usefulness, simplex.work - work, projection.insists)
+    if projection.is_strong and not store.failed and is_solved_here(this):
+        offer_fractional(this.pseudocosts, projection, objective_value(this))
+
+
+@kernel
+def new_linear_solver(primitives: Primitives, objective: Var, told: Cell) -> LinearSolver:
+    """At the root's fixpoint, once all rows have been written."""
+    store, count = primitives.store, len(primitives.columns)
+    this, program = new(store.memory, LinearSolver), new_program(primitives, count)
+    this.accept = _accept
+    this.tell = _tell
+    this.project = _project
+    this.store, this.program, this.certificate = store, program, new_certificate(program)
+    this.pool, this.usefulness = new(store.memory, RowPool), new_usefulness(store)
+    this.pool.program, this.pseudocosts = program, new_pseudocosts(program)
+    this.is_reached, this.is_exclusive = (
+        new_array(store.memory, int, count),
+        new_array(store.memory, int, count),
+    )
+    this.told, this.last_solve = told, told + len(store.bounds)
+    copy_into(store.cells[told:], store.bounds[:])
+    this.objective, this.sign = (
+        find_column(primitives, variable_of(objective)),
+        -1.0 if is_negated(objective) else 1.0,
+    )
+    if this.objective != NO_COLUMN:
+        axis = program.axes[this.objective]
+        this.objective_floor = axis.low if this.sign > 0 else -axis.high
+        program.simplex.variables[this.objective].place = 0  # it starts in the basis, if it can
+    scale_geometrically(program, primitives.rows[:])
+    for primitive in primitives.nonlinear:
+        for column in (primitive.x, primitive.y):
+            if not this.is_reached[column] and not (primitive.shape and primitive.shape.is_kinked):
+                this.is_reached[column] = True
+                push(store.memory, this.operands, column)
+    for row in primitives.rows[primitives.pooled_rows :]:
+        add_row(this, row)
+    return this

@@ -22,7 +22,7 @@ from metas.solvers.kernel.intrinsics import (
 from metas.solvers.kernel.language import Array, generic, inline, kernel
 from metas.solvers.kernel.sorting import count_below, place_of
 from metas.solvers.store.state import BOUNDS, DISCRETE, GAPPED, SPARSE, Domain, Store, read
-from metas.solvers.views import Literal, Var, is_negated, offset_of, slot_of, variable_of
+from metas.solvers.views import Literal, Var, is_negated, negated, offset_of, slot_of, variable_of
 
 WORD_BITS = 64
 
@@ -281,3 +281,21 @@ def is_punched(store: Store, variable: int, value: int) -> bool:
         return False
     position = value - domain.origin if domain.kind == DISCRETE else place_of(domain.values, value)
     return position < 0 or not read(store, domain.first_cell + word_of(position)) & bit(position)
+
+
+@inline
+def midpoint(store: Store, x: Var) -> int:
+    """Rounded down, so that both halves hold a value."""
+    low, high = lb(store, x), ub(store, x)
+    return (low >> 1) + (high >> 1) + (low & high & 1)
+
+
+@kernel
+def nearest_value(store: Store, x: Var, value: int) -> int:
+    """The lower one, if two are as near."""
+    below, above = -next_value(store, negated(x), -value - 1), next_value(store, x, value)
+    return (
+        below
+        if above == END or (below != -END and wide(value) - below <= wide(above) - value)
+        else above
+    )

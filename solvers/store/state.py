@@ -239,6 +239,7 @@ class Store(Struct):
     recorded: Vector[Event]
     cycles: Struct  # scratch of `cycles`, made when first needed
     kept_reasons_end: Cell
+    is_at_point: Cell  # the reals have been given values that the log knows nothing of
     scratch: Array[int]
 
 
@@ -249,6 +250,7 @@ def new_store(memory: Memory) -> Store:
     store.event = new(memory, Event)
     store.queues = new_array(memory, Queue, PRIORITY_COUNT)
     store.gap_count, store.kept_reasons_end = new_cell(store, 0), new_cell(store, 0)
+    store.is_at_point = new_cell(store, 0)
     push(memory, store.propagators, new(memory, Propagator))  # stands for GIVEN
     new_variable(store, 0, 0)
     return store

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from metas.meta.splitting import CURVES, INVERSES
 from metas.solvers.checking.real_evaluator import FUNCTIONS
+from metas.solvers.interval.builtins import FLOAT_BUILTINS
 from support.running import EFFORT, minizinc, solve_mixed
 
 
@@ -61,7 +61,10 @@ def test_random_mixed_linear_models_agree_with_scipy(strategy):
     assert len(statuses) == 3
 
 
-@pytest.mark.parametrize("name", [*CURVES, *INVERSES])
+@pytest.mark.parametrize(
+    "name",
+    [name.removeprefix("float_") for name, builtin in FLOAT_BUILTINS.items() if builtin.shape],
+)
 def test_each_function_has_its_global_minimum_found(name):
     function, grid = FUNCTIONS[f"float_{name}"], np.linspace(-1.4, 1.5, 29001).tolist()
 

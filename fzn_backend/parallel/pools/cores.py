@@ -17,11 +17,11 @@ PROCESS_PACE = Pace(patience=0.02, shortest=0.2, longest=0.5, share=0.1)
 
 
 class Cores:
-    """Threads share the model. A mixed one gets processes, as its loop holds the GIL."""
+    """Threads share the model. A search that enters Python at its nodes gets processes."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self.pace = PROCESS_PACE if job.solving.mixed else THREAD_PACE
+        self.pace = PROCESS_PACE if job.solving.enters_python else THREAD_PACE
         self._unused = [job.solving]
         self._workers, self._threads = LocalWorkers(self._create_worker), 0
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
@@ -31,7 +31,7 @@ class Cores:
         job = self._job
         if number == 0 and self._unused:
             return Worker(self._unused.pop(), job.shown)
-        if job.solving.mixed:
+        if job.solving.enters_python:
             from metas.fzn_backend.parallel.pools.process import WorkerProcess, parcel_of
 
             return WorkerProcess(parcel_of(job.flatzinc.source, job.flags), number)

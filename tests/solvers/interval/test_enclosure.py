@@ -6,16 +6,14 @@ import random
 import mpmath
 import pytest
 
-from metas.solvers.interval.curves import SHAPES
+from metas.solvers.interval.curves import POWERS, SHAPES, new_shape
+from metas.solvers.interval.cuts import Enclosure, enclose_curve, enclose_product
 from metas.solvers.interval.hc4 import post_curve, post_real_product
-from metas.solvers.interval.intervals import interval_sum
-from metas.solvers.interval.posting import new_shape
-from metas.solvers.interval.reals import new_real, real_range
-from metas.solvers.interval.relaxation import enclosure
+from metas.solvers.kernel.intervals import interval_sum
 from metas.solvers.kernel.language import Interpreter
-from metas.solvers.kernel.memory import Heap
-from metas.solvers.primitives import Curve, Product
+from metas.solvers.kernel.memory import Heap, new
 from metas.solvers.store.propagation import propagate
+from metas.solvers.store.reals import new_real, real_range
 from metas.solvers.store.sealing import seal
 from metas.solvers.store.state import new_store
 from support.running import EFFORT, fzn_metas
@@ -72,7 +70,7 @@ def survives(rng, values, post):
 
 
 def test_every_shape_is_tested():
-    assert {name for name, _, _ in CURVES} == set(SHAPES)
+    assert {name for name, _, _ in CURVES} == {*SHAPES, *POWERS}
 
 
 @each_curve
@@ -119,16 +117,20 @@ def test_slopes_enclose_every_secant(curve):
 )
 def test_linear_relaxations_keep_every_solution(curve):
     rng, useful = random.Random(0), 0
-    for _ in range(400 * EFFORT):
-        x, y = (mpmath.mpf(number(rng, extreme=False)) for _ in range(2))
-        primitive = Curve(*curve[:2], 0, 2) if curve else Product(0, 1, 2)
-        point = [x, y, curve[2](x) if curve else x * y]
-        low, high = zip(*(around(rng, value) for value in point), strict=True)
-        for terms, least, most in enclosure(primitive, low, high, number(rng, extreme=False)):
-            assert (
-                least <= sum(factor * point[column] for column, factor in terms.items()) <= most
-            ), (low, high, point)
-            useful += least > -math.inf or most < math.inf
+    with Interpreter():
+        heap = Heap()
+        cut, shape = new(heap.memory, Enclosure), curve and new_shape(heap, *curve[:2])
+        for _ in range(600 * EFFORT):
+            x, y = (mpmath.mpf(number(rng, extreme=False)) for _ in range(2))
+            xs, ys, side = around(rng, x), around(rng, y), rng.choice([-1.0, 1.0])
+            at = tuple(min(max(number(rng, extreme=False), low), high) for low, high in (xs, ys))
+            if curve:
+                enclose_curve(cut, shape, (xs, rng.choice([xs, (-20.0, 20.0)])), at[0], side)
+            else:
+                enclose_product(cut, (xs, ys), at, side)
+            if cut.limit < math.inf:
+                z, useful = curve[2](x) if curve else x * y, useful + 1
+                assert side * (z - cut.slope_x * x - cut.slope_y * y) <= cut.limit, (xs, ys, at)
     assert useful > 100
 
 

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.interval.intervals import LARGEST, Interval, down
 from metas.solvers.kernel import libm
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE, is_infinite
+from metas.solvers.kernel.intervals import LARGEST, Interval
 from metas.solvers.kernel.intrinsics import bits_of, float_of
-from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.store.domains import domain_of, is_fixed, lb, ub
-from metas.solvers.store.narrowing import fail, set_bounds, set_lb, set_ub
-from metas.solvers.store.state import DECISION, GIVEN, Cause, Store, new_variable, remember
-from metas.solvers.views import Var, negated, view_of
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.store.domains import domain_of, lb, ub
+from metas.solvers.store.narrowing import fail, set_lb, set_ub
+from metas.solvers.store.state import GIVEN, Cause, Store, new_variable
+from metas.solvers.views import Var, negated
 
 # A real domain shrinks only by at least this share of its width, or of a bound's magnitude while
 # the other bound is missing. So it can shrink only finitely often, and propagation ends.
@@ -41,17 +41,31 @@ def real_range(store: Store, x: Var) -> Interval:
 
 @inline
 def _bound_as_real(bound: int) -> float:
-    """A lower bound of an integer."""
+    """A lower bound of an integer, rounded down."""
     if is_infinite(bound):
         return -inf
-    return float(bound) if abs(bound) < 1 << 53 else down(float(bound))
+    return float(bound) if abs(bound) <= 1 << 53 else float(bound) - abs(float(bound)) * 2.0**-52
+
+
+@inline
+def range_between(low: int, high: int, is_real: bool) -> Interval:
+    """The doubles that bounds of the store stand for."""
+    if is_real:
+        return number_at(low), number_at(high)
+    return _bound_as_real(low), -_bound_as_real(-high)
 
 
 @inline
 def range_of(store: Store, x: Var, is_real: bool) -> Interval:
-    if is_real:
-        return real_range(store, x)
-    return _bound_as_real(lb(store, x)), -_bound_as_real(-ub(store, x))
+    return range_between(lb(store, x), ub(store, x), is_real)
+
+
+@inline
+def floor_of(number: float) -> int:
+    """Saturating, as the bounds of the store do."""
+    if abs(number) < MAX_VALUE:
+        return int(libm.floor(number))
+    return -INFINITY if number < 0 else INFINITY
 
 
 @kernel
@@ -77,8 +91,8 @@ def narrow_real(store: Store, x: Var, interval: Interval, cause: Cause) -> None:
 def lower_to(store: Store, x: Var, is_real: bool, high: float, cause: Cause) -> None:
     if is_real:
         _raise_real(store, negated(x), -high, cause)
-    elif high < MAX_VALUE:
-        set_ub(store, x, int(libm.floor(high)) if high > -MAX_VALUE else -INFINITY - 1, cause)
+    else:
+        set_ub(store, x, floor_of(high) - (high < -MAX_VALUE), cause)
 
 
 @kernel
@@ -90,32 +104,9 @@ def new_real(store: Store, low: float, high: float) -> Var:
     return x
 
 
-@kernel
-def read_box(store: Store, is_real: Array[int], low: Array[float], high: Array[float]) -> None:
-    for number in range(len(is_real)):
-        low[number], high[number] = range_of(store, view_of(number), is_real[number] != 0)
-
-
-@kernel
-def impose_box(store: Store, is_real: Array[int], low: Array[float], high: Array[float]) -> None:
-    """Exactly: whoever sends bounds has kept to a least step."""
-    for number in range(len(is_real)):
-        x = view_of(number)
-        if is_real[number]:
-            set_bounds(store, x, ordinal_of(low[number]), ordinal_of(high[number]), DECISION)
-        else:
-            lower_to(store, x, False, high[number], DECISION)
-            lower_to(store, negated(x), False, -low[number], DECISION)
-
-
-@kernel
-def place_point(store: Store, is_real: Array[int], point: Array[float]) -> None:
-    """Fix whatever is real or open, and wake no propagator: a point that is right within the
-    tolerance need not survive exact reasoning."""
-    for number in range(len(is_real)):
-        x = view_of(number)
-        if is_real[number] or not is_fixed(store, x):
-            value = ordinal_of(point[number]) if is_real[number] else int(point[number])
-            for slot, bound in ((x, value), (negated(x), -value)):
-                remember(store, slot, store.bounds[slot])
-                store.bounds[slot] = bound
+@inline
+def bounds_between(low: float, high: float, is_real: bool) -> tuple[int, int]:
+    """The bounds of the store that admit the values between two doubles."""
+    if is_real:
+        return ordinal_of(low), ordinal_of(high)
+    return -floor_of(-low), floor_of(high)

@@ -1,0 +1,3 @@
+"""Linear relaxations, by family of constraints. Importing a module registers its own."""
+
+from metas.solvers.linear.relaxations import arithmetic, clauses, comparisons  # noqa: F401

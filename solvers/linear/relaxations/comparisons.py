@@ -1,0 +1,118 @@
+"""Linear equations, inequalities and disequalities. A reified one is a row with a condition."""
+
+from __future__ import annotations
+
+from math import inf
+
+from metas.solvers.fd.call import ints_at, translated
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.linear.relaxing import (
+    Relaxer,
+    add_summand,
+    end_summands,
+    exactly,
+    relaxes,
+    view_at,
+    view_in,
+)
+from metas.solvers.model import VARIABLE, Value
+from metas.solvers.primitives import add_constant, begin_row
+from metas.solvers.store.domains import is_false
+from metas.solvers.views import FALSE, TRUE, Literal
+
+
+@kernel
+def _write_sum(this: Relaxer) -> None:
+    """The scalar product less the total."""
+    factors, xs, total = ints_at(this.call, 0), this.call.arguments[1], this.call.arguments[2]
+    begin_row(this.primitives)
+    for i in range(min(len(factors), len(xs.items))):
+        add_summand(this, factors[i], view_in(this, xs.type, xs.items[i]))
+    _subtract(this, total)
+
+
+@inline
+def _subtract(this: Relaxer, value: Value) -> None:
+    if value.type & VARIABLE:
+        add_summand(this, -1, translated(this.call, value.scalar))
+    else:
+        add_constant(this.primitives, -1.0, exactly(this, value.scalar))
+
+
+@kernel
+def _write_difference(this: Relaxer) -> None:
+    begin_row(this.primitives)
+    add_summand(this, 1, view_at(this, 0))
+    _subtract(this, this.call.arguments[1])
+
+
+@kernel
+def _end_at_most(this: Relaxer, bound: float) -> bool:
+    end_summands(this, -inf, bound, this.call.holds)
+    end_summands(this, bound + 1, inf, this.call.fails)
+    return True
+
+
+@kernel
+def _end_equal(this: Relaxer, equal: Literal, different: Literal) -> bool:
+    end_summands(this, 0.0, 0.0, equal)
+    return is_false(this.store, different)
+
+
+@relaxes("int_lin_le", "bool_lin_le")
+@kernel
+def _relax_linear_at_most(this: Relaxer) -> bool:
+    _write_sum(this)
+    return _end_at_most(this, 0.0)
+
+
+@relaxes("int_lin_eq", "bool_lin_eq")
+@kernel
+def _relax_linear_equal(this: Relaxer) -> bool:
+    _write_sum(this)
+    return _end_equal(this, this.call.holds, this.call.fails)
+
+
+@relaxes("int_lin_ne")
+@kernel
+def _relax_linear_different(this: Relaxer) -> bool:
+    _write_sum(this)
+    return _end_equal(this, this.call.fails, this.call.holds)
+
+
+@relaxes("int_le", "bool_le")
+@kernel
+def _relax_at_most(this: Relaxer) -> bool:
+    _write_difference(this)
+    return _end_at_most(this, 0.0)
+
+
+@relaxes("int_lt", "bool_lt")
+@kernel
+def _relax_below(this: Relaxer) -> bool:
+    _write_difference(this)
+    return _end_at_most(this, -1.0)
+
+
+@relaxes("int_eq", "bool_eq", "bool2int")
+@kernel
+def _relax_equal(this: Relaxer) -> bool:
+    _write_difference(this)
+    return _end_equal(this, this.call.holds, this.call.fails)
+
+
+@relaxes("int_ne")
+@kernel
+def _relax_different(this: Relaxer) -> bool:
+    _write_difference(this)
+    return _end_equal(this, this.call.fails, this.call.holds)
+
+
+@relaxes("int_plus")
+@kernel
+def _relax_plus(this: Relaxer) -> bool:
+    begin_row(this.primitives)
+    add_summand(this, 1, view_at(this, 0))
+    add_summand(this, 1, view_at(this, 1))
+    _subtract(this, this.call.arguments[2])
+    return _end_equal(this, TRUE, FALSE)
