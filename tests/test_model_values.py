@@ -36,7 +36,7 @@ def only_solution(model, data=None):
         ("array[1..2, 1..0] of var E: x;", [[], []]),
         ("set of float: x :: add_to_output = 1.0..2.5;", {(1.0, 2.5)}),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else None,
 )  # fmt: skip
 def test_a_value_comes_in_the_terms_of_the_model(model, x):
     assert only_solution(E + model) == {"x": x}
@@ -57,7 +57,7 @@ def test_a_value_comes_in_the_terms_of_the_model(model, x):
         ('include "metas.mzn"; var int: best = search_int(); var bool: shallow = 1 * (depth()) < best; var int: time = x; var int: y = time * (2);'
          "solve :: with(best, 5, limit(shallow, label_rest())) satisfy;", {"time": 2, "y": 4}),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else None,
 )  # fmt: skip
 def test_a_solution_holds_the_defined_variables(items, others):
     assert only_solution(f"{E} var 1..3: x; constraint x * x = 4; {items}") == {"x": 2, **others}
@@ -102,7 +102,7 @@ Colour = enum.Enum("Colour", "a b c")
         ("array[E, 0..1] of int", numpy.arange(6).reshape(3, 2), [[0, 1], [2, 3], [4, 5]]),
         ("array[1..3] of set of int", [range(2, 5), range(0, 5, 4), range(0)], [{2, 3, 4}, {0, 4}, set()]),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else None,
 )  # fmt: skip
 def test_data_come_back_as_they_were_given(type, given, shown):
     model = f"enum E; enum A = anon_enum(2); enum F = C(E) ++ D(-2..0); {type}: p :: add_to_output;"

@@ -75,6 +75,8 @@ def _limit_for(shape: Shape, box: Interval, slope: float, side: float) -> float:
 @kernel
 def _bends_away(shape: Shape, box: Interval, at: float, side: float) -> bool:
     """Whether every tangent in the box lies on this side of the curve."""
+    if shape.is_kinked:
+        return side == BELOW or box[0] >= 0 or box[1] <= 0
     step = 1 + abs(at) / 16
     before, after = max(box[0], at - step), min(box[1], at + step)
     is_one_piece = shape.next_inflection(shape, box[0], box[1]) == box[1]
@@ -87,7 +89,7 @@ def enclose_curve(
 ) -> None:
     """The row that is tightest at a point. `ranges` are those of x in the box and at the root."""
     box, root = ranges
-    slope = shape.derivative(at, shape.parameter)
+    slope = -1.0 if shape.is_kinked and box[1] <= 0 else shape.derivative(at, shape.parameter)
     if not abs(slope) <= MAX_SLOPE and box[1] - box[0] < inf:
         at += (box[0] / 2 + box[1] / 2 - at) / 1024
         slope = shape.derivative(at, shape.parameter)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from math import inf, nan
 
+from metas.solvers.checking.kernel_evaluator import meets_constraints
 from metas.solvers.cooperating import (
     ABOVE,
     AT_MOST,
@@ -401,6 +402,8 @@ def _project(this: IntervalSolver, projection: Projection) -> None:
             fail(store, DECISION)
         elif this.has_reals:
             _offer_point_or_halves(this, projection)
+        elif not meets_constraints(points.evaluator):
+            fail(store, DECISION)
 
 
 @kernel

@@ -45,6 +45,7 @@ DATA_MARGIN = 2.0**-46
 # No multipliers in doubles cancel exactly. What is left of a column in rows on floats is taken
 # for zero below the first share of its terms, and below the second if the column has no bound.
 CANCELLED, CANCELLED_IF_FREE = 2.0**-49, 1e-11
+STRAY = 2.0**-44  # below this share of the largest, a multiplier is a rounding error
 FAINT = 1e-9  # below this share, a factor is not worth citing a bound for
 # Strict rows refute with no margin, unless other rows are so much larger that their rounding counts.
 MAX_SIZE_BESIDE_STRICT = 1e8
@@ -112,7 +113,7 @@ def add_row_multiple(this: Certificate, row: Row, multiplier: float) -> None:
         this.has_floats = True
         this.margin += DATA_MARGIN * abs(multiplier) * size
     if row.is_strict:
-        this.strict_size += abs(multiplier) * size
+        this.strict_size += abs(multiplier) * size + TINY
 
 
 @inline
@@ -166,13 +167,22 @@ def end_certificate(this: Certificate) -> None:
     this.slack = sum_range(this.limit)[1] + this.margin
 
 
+@inline
+def _largest(numbers: Array[float]) -> float:
+    largest = 0.0
+    for number in numbers:
+        largest = max(largest, abs(number))
+    return largest
+
+
 @kernel
 def certify(this: Certificate) -> None:
     """Add up the program's rows by the multipliers of its last solve."""
     program = this.program
+    least = STRAY * _largest(program.simplex.multipliers[:])
     begin_certificate(this)
     for place, multiplier in enumerate(program.simplex.multipliers):
-        if multiplier:
+        if abs(multiplier) > least:
             loaded = program.loaded[place]
             add_row_multiple(this, loaded.row, multiplier * loaded.scale)
     end_certificate(this)
@@ -193,10 +203,8 @@ def is_contradiction(this: Certificate) -> bool:
 @kernel
 def certify_in_whole_numbers(this: Certificate) -> None:
     """Try again with the nearest whole multiples, where rounding has hidden a contradiction."""
-    program, largest, least = this.program, 0.0, inf
-    multipliers = program.simplex.multipliers[:]
-    for multiplier in multipliers:
-        largest = max(largest, abs(multiplier))
+    program, multipliers = this.program, this.program.simplex.multipliers[:]
+    largest, least = _largest(multipliers), inf
     for place in range(len(multipliers)):
         is_noise = abs(multipliers[place]) <= FAINT * largest
         multipliers[place] = 0.0 if is_noise else multipliers[place] * program.loaded[place].scale

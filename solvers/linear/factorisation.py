@@ -159,7 +159,9 @@ def _eliminate(this: Factors, column: int, first_lower: int) -> None:
         this.row_counts[nonzero.index] -= 1
     for number in range(first_lower, len(this.lower_rows)):
         factor = work[this.lower_rows[number]]
-        for nonzero in vector_at(this.lower, number)[: 0 if factor == 0 else END]:
+        if not factor:
+            continue
+        for nonzero in vector_at(this.lower, number):
             if not work[nonzero.index]:
                 push(this.memory, touched, nonzero.index)
             work[nonzero.index] -= factor * nonzero.value

@@ -80,7 +80,7 @@ def _add_alpha(this: Simplex, number: int, alpha: float) -> None:
 @kernel
 def _compute_pivot_row(this: Simplex, leaving: SimplexVariable) -> float:
     """Its sign is such that the leaving variable has to fall. The result is the least usable
-    pivot. `multipliers` then holds the proof of infeasibility, should there be no pivot."""
+    pivot. `multipliers` then holds the row of the basis's inverse."""
     for number in this.pivot_row:
         this.variables[number].alpha = 0.0
     this.pivot_row.length = 0
@@ -268,6 +268,21 @@ def _leans_on_artificial_bound(this: Simplex, outcome: int) -> bool:
     return False
 
 
+@kernel
+def _stays_feasible_further_out(this: Simplex) -> bool:
+    """Whether no basic variable would meet a bound, however far the artificial ones moved out."""
+    changes = zeros(this.memory, this.entering, row_count(this))
+    for number, variable in enumerate(this.variables):
+        if variable.is_artificial:
+            add_column_multiple(this, changes, number, -1.0 if variable.is_at_high else 1.0)
+    solve_forwards(this.factors, changes)
+    for row, change in enumerate(changes):
+        basic = this.variables[this.basis[row]]
+        if abs(change) > RELATIVE_TOLERANCE and abs(basic.high if change > 0 else basic.low) < inf:
+            return False
+    return True
+
+
 @inline
 def _run(this: Simplex, last_iteration: int, goal: SimplexVariable, cutoff: float) -> int:
     while this.iterations < last_iteration:
@@ -303,7 +318,8 @@ def run_simplex(this: Simplex, iterations: int, goal: SimplexVariable, cutoff: f
         if outcome != UNFINISHED and _leans_on_artificial_bound(this, outcome):
             this.artificial_bound *= ARTIFICIAL_GROWTH
             outcome = UNBOUNDED if outcome == OPTIMAL else UNFINISHED
-            if this.artificial_bound <= MAX_ARTIFICIAL_BOUND:
+            is_certain = outcome == UNBOUNDED and _stays_feasible_further_out(this)
+            if this.artificial_bound <= MAX_ARTIFICIAL_BOUND and not is_certain:
                 continue
         elif outcome in (OPTIMAL, PAST_CUTOFF) and this.has_shifts and restart < 2:
             _remove_shifts(this)
@@ -311,7 +327,10 @@ def run_simplex(this: Simplex, iterations: int, goal: SimplexVariable, cutoff: f
         elif outcome == OPTIMAL and had_artificial_bounds and this.iterations > start:
             continue  # the values have lost digits to those bounds
         break
-    if outcome != INFEASIBLE:
+    if outcome == INFEASIBLE:
+        for row, factor in enumerate(this.multipliers):
+            this.multipliers[row] = -factor
+    else:
         compute_multipliers(this)
     if this.has_shifts:
         _remove_shifts(this)

@@ -57,7 +57,7 @@ from metas.solvers.linear.row_pool import (
     load_violated_rows,
     unload_idle_rows,
 )
-from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, PAST_CUTOFF, UNFINISHED
+from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, PAST_CUTOFF, UNBOUNDED, UNFINISHED
 from metas.solvers.linear.usefulness import Usefulness, is_due, new_usefulness, note_use
 from metas.solvers.primitives import NO_COLUMN, Column, Primitives, Row, column_range, find_column
 from metas.solvers.store.narrowing import fail, remove, set_equal
@@ -72,6 +72,7 @@ MAX_SEPARATIONS = 50  # times that violated rows are loaded in one solve
 ITERATIONS, ITERATIONS_AT_ROOT = 500, 20_000
 MAX_PROBED, MAX_PROBED_AT_ROOT = 24, 200  # columns whose own least and greatest values are sought
 PROBING_ITERATIONS, PROBING_ROUNDS_AT_ROOT = 100, 4
+FARTHEST_BOUND = 1e20  # propagation may drive a bound towards infinity, where sums would overflow
 TOLERANCE = 1e-7  # within which the last solution still counts as lying in the bounds
 
 
@@ -155,7 +156,8 @@ def _read_bounds(this: LinearSolver) -> None:
             axis.low, axis.high = column_range(store, column)
         else:
             low, high = read(store, this.told + column.x), -read(store, this.told + column.x + 1)
-            axis.low, axis.high = range_between(low, high, column.is_real)
+            least, greatest = range_between(low, high, column.is_real)
+            axis.low, axis.high = min(least, FARTHEST_BOUND), max(greatest, -FARTHEST_BOUND)
 
 
 @inline
@@ -357,7 +359,7 @@ def _solve_and_infer(this: LinearSolver, projection: Projection) -> None:
     if this.objective != NO_COLUMN and outcome != INFEASIBLE and not store.failed:
         certify(this.certificate)
         _infer(this, projection)
-    if this.has_optimum:
+    if outcome in (OPTIMAL, UNBOUNDED) and not store.failed:
         new_message(projection, SUGGESTION, address_of(program.point))
 
 

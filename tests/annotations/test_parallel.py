@@ -61,7 +61,7 @@ class FitfulPool:
             seat = self.rng.randrange(self.size)
             worker = self.workers.pop(seat, None) or FitfulWorker(self.job(seat), self.rng)
             progress, is_lost = worker.advance(task), self.rng.random() < 0.05
-            if not progress.was_stopped and not (is_lost and worker.solving.mixed):
+            if not progress.was_stopped and not (is_lost and worker.solving.cooperation):
                 self.workers[seat] = worker
             if not is_lost:
                 return progress
