@@ -37,6 +37,18 @@ function var float: metas_now(string: what, var float: x) :: promise_total =
 function var float: cur_lb(var float: x) = metas_now("lb", x);
 function var float: cur_ub(var float: x) = metas_now("ub", x);
 
+% MiniZinc 2.6 cannot divide floats without bounds, which statistics would be coerced to.
+function float: '/'(float: x, int: y) = x / int2float(y);
+function var float: '/'(var float: x, var int: y) =
+  if is_fixed(y) then x / int2float(fix(y))
+  elseif has_bounds(x) /\ has_bounds(y) then x / int2float(y)
+  else let { constraint y != 0 } in metas_quotient(x, y) endif;
+function var float: metas_quotient(var float: x, var int: y) :: promise_total =
+  let {
+    var float: z :: is_defined_var;
+    constraint float_div(x, int2float(y + (y = 0)), z) :: defines_var(z);
+  } in z;
+
 function var int: metas_luby_term(var int: k) :: promise_total =
   let { var int: v; constraint metas_luby(k, v) } in v;
 
@@ -149,7 +161,9 @@ function ann: for(var int: v, var int: l, var int: u, ann: s) =
   if is_fixed(l) /\ is_fixed(u) /\ lb(l) > ub(u) then
     prune()
   else
-    with(v, l, restart(v <= u, portfolio([s, and([assign(v, v + 1), prune()])])))
+    % If `s` indexes an array by `v`, the compiler takes `v` to stay in range. It cannot tell of this.
+    let { var int: value = metas_now("value", v) } in
+    with(v, l, restart(value <= u, portfolio([s, and([assign(v, value + 1), prune()])])))
   endif;
 
 function ann: lds(var int: l, ann: s) =

@@ -14,7 +14,7 @@ from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, append
 from metas.solvers.primitives import Primitives, find_column
 from metas.solvers.store.domains import lb, ub
-from metas.solvers.store.narrowing import fail, set_bounds
+from metas.solvers.store.narrowing import set_bounds
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.state import DECISION, GIVEN, Cause, Cell, Store, read, write
 from metas.solvers.views import ZERO, Var, variable_of
@@ -111,13 +111,6 @@ def offer_split(
     offered.kind, offered.x, offered.relation, offered.value = kind, x, relation, value
     offered.size, offered.taken = 2, 0
     return offered
-
-
-@inline
-def give_up(store: Store) -> None:
-    """Leave the node undecided, which forfeits any proof."""
-    store.gave_up |= not store.failed
-    fail(store, DECISION)
 
 
 class StoreSolver(KernelSolver):

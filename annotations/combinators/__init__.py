@@ -9,6 +9,7 @@ from metas.annotations.combinators import (  # noqa: F401
     engines,
     float_search,
     ifthenelse,
+    indexing,
     keep,
     neighbourhoods,
     portfolio,

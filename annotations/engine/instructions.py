@@ -309,13 +309,36 @@ def power(search: Search, this: Instruction) -> None:
         _set_point(this, saturated_power(base, exponent))
 
 
+@inline
+def _choices(this: Instruction) -> Array[Operand]:
+    """Those that the first operand may pick among the others, from 1 on."""
+    index, count = _operand(this, 0), len(this.operands)
+    is_valid = index.low >= 1 and index.high < count
+    return this.operands[index.low : index.high + 1] if is_valid else this.operands[:0]
+
+
 @kernel
 def element(search: Search, this: Instruction) -> None:
-    """The first operand picks among the others, from 1 on."""
-    index = _operand(this, 0)
-    this.low, this.high = -INFINITY, INFINITY
-    if index.low == index.high and 1 <= index.low < len(this.operands):
-        this.low, this.high = _operand(this, index.low).low, _operand(this, index.low).high
+    this.low, this.high = (INFINITY, -INFINITY) if len(_choices(this)) else (-INFINITY, INFINITY)
+    for choice in _choices(this):
+        this.low, this.high = min(this.low, choice.source.low), max(this.high, choice.source.high)
+
+
+@kernel
+def real_element(search: Search, this: Instruction) -> None:
+    low, high = (math.inf, -math.inf) if len(_choices(this)) else (-math.inf, math.inf)
+    for choice in _choices(this):
+        low, high = min(low, choice.source.real_low), max(high, choice.source.real_high)
+    this.real_low, this.real_high = low, high
+
+
+@kernel
+def narrow_element(search: Search, this: Instruction, cause: Cause) -> None:
+    if len(_choices(this)) == 1:
+        chosen = _choices(this)[0].source
+        _confine(chosen, this.low, this.high)
+        chosen.real_low = max(chosen.real_low, this.real_low)
+        chosen.real_high = min(chosen.real_high, this.real_high)
 
 
 @kernel

@@ -16,7 +16,7 @@ from metas.solvers.fd.call import Call, constant, translated
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array
-from metas.solvers.kernel.memory import Heap, new, push
+from metas.solvers.kernel.memory import Heap, new, new_array, push
 from metas.solvers.store.state import Propagator, new_cell
 from metas.solvers.views import Var
 
@@ -170,7 +170,14 @@ class Compiler:
         return self.cooperation.splitter.reals[x.number]
 
     def views(self, xs: Argument) -> Array[Var]:
-        return xs if isinstance(xs, Array) else self.heap.ints([*map(self.view, self.array(xs))])
+        if isinstance(xs, Array):
+            return xs
+        items = self.array(xs)
+        if not any(isinstance(x, IntVar) and x in self.search_values for x in items):
+            return self.heap.ints([*map(self.view, items)])
+        views = new_array(self.memory, int, len(items))
+        self._collectors.insert(0, BUILDERS["metas_indexing"](self, items, views))
+        return views
 
     def guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Host code for the kernel to call. An exception stops the search and is raised after."""

@@ -17,6 +17,8 @@ NARROWERS = {
     "at_most": operations.narrow_at_most,
     "below": operations.narrow_below,
     "maximum": operations.narrow_maximum,
+    "element": operations.narrow_element,
+    "real_element": operations.narrow_element,
     "real_add": operations.narrow_real_sum,
     "real_at_most": operations.narrow_real_at_most,
 }
@@ -95,6 +97,11 @@ class Expression:
             this.evaluate = operations.read_real_life if is_real else operations.read_life
         elif name == "probe":
             what, x = arguments
+            if choice := choice_among_variables(compiler, x):
+                index, xs = choice
+                probes = [term("probe", what, y) for y in xs]
+                self._fill_operation(this, "element", [index, *probes])
+                return
             if isinstance(x, FloatVar) and what in REAL_PROBES:
                 this.evaluate, this.x = REAL_PROBES[what], compiler.real_view(x)
             elif what in PROBES:
@@ -115,9 +122,18 @@ class Expression:
         if name in NARROWERS:
             this.narrow = NARROWERS[name]
         this.operands = new_array(self._compiler.memory, Operand, len(terms))
-        for operand, (factor, source) in zip(this.operands, terms, strict=True):
-            operand.source = self._compile(source, on_floats)
+        for place, (operand, (factor, source)) in enumerate(zip(this.operands, terms, strict=True)):
+            is_index = name == "real_element" and place == 0
+            operand.source = self._compile(source, on_floats and not is_index)
             operand.factor, operand.real_factor = 0 if on_floats else factor, float(factor)
+
+
+def choice_among_variables(compiler: Compiler, x: Argument) -> tuple[Argument, list[Any]] | None:
+    """The index and the array, if `x` is an integer that a search value picks from an array."""
+    definition = compiler.search_values.get(x) if isinstance(x, IntVar) else None
+    if not isinstance(definition, Term) or definition.name != "element":
+        return None
+    return definition.arguments[0], definition.arguments[1:]
 
 
 def binder_of(compiler: Compiler, variable: Argument) -> Combinator:

@@ -89,6 +89,13 @@ FORMULAS: dict[str, Formula] = {
         f"array_{kind}_element": lambda index, xs: term("element", index, *xs)
         for kind in ("int", "bool", "var_int", "var_bool")
     },
+    **{
+        f"array_{kind}_element": lambda index, xs: term("real_element", index, *xs)
+        for kind in ("float", "var_float")
+    },
+    "metas_element2d": lambda row, column, width, xs: term(
+        "element", _sum([width, 1, 1], [row, column, 1]), *xs
+    ),
     "bool_not": negation,
     "bool_xor": _ON_INTS["ne"],
     "bool_and": lambda a, b: _all([a, b]),

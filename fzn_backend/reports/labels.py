@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from metas.annotations.language.compiler import Compiler
@@ -19,6 +20,7 @@ from metas.solvers.store.reals import number_at
 from metas.solvers.views import Var, is_negated, offset_of, variable_of, view_of
 
 INVENTED = "X_INTRODUCED"  # how the names that MiniZinc makes up begin
+MAX_SOURCES = 3
 SIGNS = {EQUAL: "=", DIFFERENT: "!=", AT_MOST: "<=", ABOVE: ">="}
 
 
@@ -85,6 +87,60 @@ class Labels:
             return next(own, names[0])
         number, is_real = variable_of(x), domain_of(self._compiler.store, x).is_real
         return Name(view_of(number), f"_{number}", FLOAT if is_real else 0)
+
+
+class ModelNames:
+    """What the model calls the variable that is declared at a position in the FlatZinc."""
+
+    def __init__(self, flatzinc: FlatZinc) -> None:
+        self._flatzinc = flatzinc
+
+    @cached_property
+    def _cells(self) -> dict[int, str]:
+        flatzinc, cells = self._flatzinc, dict[int, str]()
+        for output in [*flatzinc.outputs, *flatzinc.arrays]:
+            if output.type & ARRAY and not to_text(output.name).startswith(INVENTED):
+                for cell, item in zip(_cells_of(output), to_list(output.items), strict=False):
+                    cells.setdefault(self._position(output.type, item), cell)
+        return cells
+
+    def _position(self, type: int, scalar: int) -> int:
+        model = self._flatzinc.model
+        if type & SET or not type & VARIABLE:
+            return -1
+        return (
+            model.reals[scalar] if type & FLOAT else model.variables[variable_of(scalar)]
+        ).position
+
+    def _own_name(self, position: int) -> str:
+        name = self._flatzinc.source.word_at(position)
+        return self._cells.get(position, name) if name.startswith(INVENTED) else name
+
+    @cached_property
+    def _operands(self) -> dict[int, list[int]]:
+        """The positions of the variables that each defined integer is computed from."""
+        return {
+            self._position(VARIABLE, item.defines): [
+                self._position(value.type, scalar)
+                for value in item.arguments
+                for scalar in (to_list(value.items) if value.type & ARRAY else [value.scalar])
+            ]
+            for item in self._flatzinc.model.constraints
+            if 0 < variable_of(item.defines) < len(self._flatzinc.model.variables)
+        }
+
+    def __call__(self, position: int) -> str:
+        """One that MiniZinc has made up is described by those that it is computed from."""
+        name = self._own_name(position)
+        waiting, seen, sources = [position] * name.startswith(INVENTED), {-1, 0}, []
+        while waiting and len(sources) < MAX_SOURCES:
+            if (position := waiting.pop(0)) not in seen:
+                seen.add(position)
+                if (source := self._own_name(position)).startswith(INVENTED):
+                    waiting += self._operands.get(position, [])
+                else:
+                    sources.append(source)
+        return f"an expression on {', '.join(sources)}" if sources else name
 
 
 def _cells_of(output: Output) -> Iterator[str]:

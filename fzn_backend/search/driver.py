@@ -108,7 +108,10 @@ class Driver:
                 name = self._compiler.host.name_at(record_of(self._compiler.call.model, x).position)
                 return refusal(
                     notes.term,
-                    f"an expression needs the value of a variable ({name}) that is not fixed at "
-                    "this node; search on it first, or use cur_lb, cur_ub or cur_size",
+                    f"it needs the value of {name}, which is not fixed at this node; "
+                    "search on it first, or use cur_lb, cur_ub or cur_size",
                 )
-        return refusal(notes.term, "an expression has no value, as after a division by zero")
+        return refusal(
+            notes.term,
+            "an expression has no value: it divides by zero, or an index is out of range",
+        )

@@ -152,7 +152,7 @@ class Instance:
                 x = new_real(self.store, goal, goal)
             else:
                 x = compiler.real_view(goal) if isinstance(goal, FloatVar) else compiler.view(goal)
-            search.objective = x if solve.goal == MINIMIZE else negated(x)
+            search.objective = self.store.objective = x if solve.goal == MINIMIZE else negated(x)
 
     def _completion(self, printed: Array[Var]) -> Term:
         """A strategy that is named, and a plug-in solver's disjunctions, come before labelling."""

@@ -7,6 +7,7 @@ from metas.annotations.language.options import SearchOptions
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.fzn_backend.reports.batches import Shown
+from metas.fzn_backend.reports.labels import ModelNames
 from metas.fzn_backend.reports.output import SolutionFormat
 from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.model import SATISFY
@@ -17,6 +18,7 @@ from metas.solvers.views import view_of
 class Job:
     def __init__(self, flatzinc: FlatZinc, flags: Flags, host: Host, variant: int = 0) -> None:
         """Each `variant` of a portfolio searches in its own way."""
+        host = host._replace(name_at=ModelNames(flatzinc))
         self.flatzinc, self.flags, self.host = flatzinc, flags, host
         self.form = form = SolutionFormat(flatzinc.model, flatzinc.outputs)
         optimises = flatzinc.solve.goal != SATISFY

@@ -159,7 +159,8 @@ class SequentialSearch:
 
     @property
     def gave_up(self) -> bool:
-        return self.store.gave_up
+        """Whether a node that may hold a wanted solution has been left undecided."""
+        return self.store.gave_up and self.store.undecided_bound <= self.search.objective_limit
 
     @property
     def is_complete(self) -> bool:

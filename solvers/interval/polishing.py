@@ -16,6 +16,7 @@ from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, ke
 from metas.solvers.kernel.memory import copy_into, new, new_array, push
 from metas.solvers.kernel.sums import ROUNDING
 from metas.solvers.linear.certificate import (
+    DATA_MARGIN,
     Certificate,
     explain_contradiction,
     new_certificate,
@@ -33,7 +34,7 @@ from metas.solvers.linear.program import (
     solve_program,
     unload_rows,
 )
-from metas.solvers.linear.simplex import OPTIMAL, UNBOUNDED
+from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
 from metas.solvers.primitives import NO_COLUMN, Row, add_term, column_range, is_in_force, value_at
 from metas.solvers.store.narrowing import fail
 from metas.solvers.tolerances import SMALL_MAGNITUDE
@@ -234,6 +235,9 @@ def _solves_rows(this: Polisher, scaling: int) -> bool:
     outcome = _minimise(this, 0.0)
     if outcome != OPTIMAL and _fails_by(this, outcome):
         return False
+    if outcome == INFEASIBLE:  # but by no more than rounding
+        program.blur = 4 * DATA_MARGIN
+        outcome, program.blur = _minimise(this, 0.0), 0.0
     copy_into(this.current, program.point)
     if outcome != OPTIMAL:
         return passes(points, this.current) or (this.has_strict_rows and passes(points, this.other))

@@ -24,7 +24,6 @@ from metas.solvers.cooperating import (
     Message,
     Projection,
     StoreSolver,
-    give_up,
     new_message,
     offer_split,
     project_store,
@@ -64,7 +63,7 @@ from metas.solvers.primitives import (
     value_at,
 )
 from metas.solvers.store.domains import domain_of, is_fixed, next_value, read_values, ub
-from metas.solvers.store.narrowing import fail, set_equal
+from metas.solvers.store.narrowing import fail, give_up, set_equal
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.reals import floor_of, ordinal_of, real_range
 from metas.solvers.store.state import DECISION, Cell, read, update
@@ -311,8 +310,10 @@ def _column_to_split(this: IntervalSolver, projection: Projection) -> tuple[int,
         column = find_column(this.primitives, variable)
         if 0 <= column < this.primitives.float_columns and _share(this, column) > greatest:
             best, greatest = column, _share(this, column)
-    for group in (this.is_source, this.polisher.is_operand, this.is_source[:0]):
+    for group in (this.is_source, this.polisher.is_operand):
         best = best if best != NO_COLUMN else _widest(this, group)
+    if best == NO_COLUMN and (this.has_other_judges or this.points.roots):
+        best = _widest(this, this.is_source[:0])
     return best, not len(this.points.black_boxes)
 
 

@@ -26,6 +26,7 @@ from metas.solvers.tolerances import SMALL_MAGNITUDE
 
 SCALING_PASSES = 4
 MAX_SCALE = 2.0**60
+MAX_SCALE_PER_WIDTH = 2.0**8
 SHIFTED_FROM = 1e4  # a column that stays this far from zero is measured from its nearer bound
 LN_2 = math.log(2)
 
@@ -45,6 +46,7 @@ class LoadedRow(Struct):
     row: Row
     scale: float
     offset: float  # its activity at the origin
+    size: float  # the magnitudes in that
     idle_solves: int  # in a row, in which it was slack
 
 
@@ -60,6 +62,7 @@ class LinearProgram(Struct):
     goal: int  # the column to minimise, or NO_COLUMN
     sign: float
     skips_fixed_columns: bool  # then bounds must not be relaxed until the rows are loaded anew
+    blur: float  # the share of its size by which each row is widened
     sum: Accumulator
 
 
@@ -130,7 +133,10 @@ def scale_geometrically(this: LinearProgram, rows: Array[Ref[Row]]) -> None:
         for axis in this.axes:
             axis.scale = -axis.logarithm / max(axis.count, 1)
     for axis in this.axes:
-        axis.scale = power_of_two(libm.exp(LN_2 * (axis.scale + 0.5)))
+        axis.scale = libm.exp(LN_2 * (axis.scale + 0.5))
+        if axis.low < axis.high:  # else the tolerance might swallow its whole range
+            axis.scale = min(axis.scale, MAX_SCALE_PER_WIDTH * (axis.high - axis.low))
+        axis.scale = power_of_two(axis.scale)
 
 
 @inline
@@ -158,6 +164,7 @@ def load_row(this: LinearProgram, row: Row) -> None:
             add_product(this.sum, term.factor, axis.origin)
     loaded = append(this.store.memory, this.loaded)
     loaded.row, loaded.offset, loaded.idle_solves = row, sum_value(this.sum), 0
+    loaded.size = this.sum.size + row.folded_size
     loaded.scale = 1 / power_of_two(largest or max(this.sum.size, SMALL_MAGNITUDE))
     for term in row.terms:
         if _is_loaded(this, term):
@@ -204,10 +211,9 @@ def solve_program(this: LinearProgram, iterations: int, cutoff: float) -> int:
         )
     for place, loaded in enumerate(this.loaded):
         slack, row = slack_of(simplex, place), loaded.row
-        slack.low, slack.high = (
-            (loaded.offset - row.high) * loaded.scale,
-            (loaded.offset - row.low) * loaded.scale,
-        )
+        blur = 0.0 if row.is_strict else this.blur * loaded.size
+        slack.low = (loaded.offset - row.high - blur) * loaded.scale
+        slack.high = (loaded.offset - row.low + blur) * loaded.scale
         if not is_in_force(this.store, row):
             slack.low, slack.high = -inf, inf
     if cutoff < inf:

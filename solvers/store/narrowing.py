@@ -86,6 +86,16 @@ def fail(store: Store, cause: Cause) -> int:
 
 
 @kernel
+def give_up(store: Store) -> None:
+    """Leave the node undecided. Nothing is learnt from that, and no proof covers the node."""
+    if not store.failed:
+        bound = lb(store, store.objective)
+        store.undecided_bound = min(store.undecided_bound, bound) if store.gave_up else bound
+        store.gave_up = True
+        fail(store, DECISION)
+
+
+@kernel
 def _fail_to_infer(store: Store, kind: int, slot: int, value: int, cause: Cause) -> None:
     if store.failed:
         return
@@ -119,7 +129,7 @@ def _raise_bound(store: Store, slot: int, asked: int, kind: int, cause: Cause) -
     value = first_member(store, slot, asked) if asked <= upper else asked
     if value > min(upper, MAX_VALUE):
         if upper > MAX_VALUE and not store.failed:
-            store.gave_up, cause = True, DECISION  # it is no proof, so nothing is learnt from it
+            give_up(store)
         _fail_to_infer(store, kind, slot, asked, cause)
         return False
     if store.is_creeping and _is_negligible(store, slot, value, cause):

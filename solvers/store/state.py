@@ -212,8 +212,11 @@ class Store(Struct):
 
     failed: bool  # narrowing leaves domains as they are and sets this; `restore` clears it
     conflict: Cause
-    gave_up: bool  # something failed only because a value was too large to hold
+    gave_up: bool  # a node has been left undecided, as when a value was too large to hold
     stop_requested: bool  # set by any thread; propagation then fails
+
+    objective: Var  # to be minimised
+    undecided_bound: int  # the least objective that such a node may hold
 
     log: Log  # null unless learning
     favours_learning: bool  # while posting: choose encodings that suit it
