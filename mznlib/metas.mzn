@@ -1,5 +1,9 @@
 % Search combinators and strategies. Models call the functions; only metas_* names reach FlatZinc.
-% No bare identifier is declared, so a model's own `int: nodes` or `var bool: prune` never clashes.
+% The only bare identifier is `random_order`, so a model's own `int: nodes` never clashes.
+
+% A variable choice that the standard library lacks. Declared for every model, it would clash with
+% those that declare the name themselves.
+annotation random_order;
 
 %% Statistics and search variables
 % They are typed like decision variables but belong to the search. Constraints mark them, because

@@ -42,8 +42,3 @@ predicate float_lin_lt_imp(
 );
 
 predicate array_bool_xor_reif(array[int] of var bool: as, var bool: r);
-
-
-% A variable choice that the standard library lacks. With the parentheses it is a function, which
-% MiniZinc finds under the bare name too, and which a model's own `random_order` does not clash with.
-annotation random_order();

@@ -64,8 +64,8 @@ def test_a_model_may_rely_on_what_the_standard_files_bring(compile_all):
         f'include "alldifferent_except.mzn"; {X} constraint global_cardinality_low_up(x, [1], [2], [2]);': 6,
         f'include "cumulative.mzn"; {X} constraint fzn_cumulative_time(x, [1, 1, 1], [1, 1, 1], 1);': 6,
         "var 1..3: random_order;": 3,
-        f"{X} solve :: int_search(x, random_order, indomain_min) satisfy;": 27,
-        f'include "metas.mzn"; annotation random_order; {X} solve :: int_search(x, random_order, indomain_min) satisfy;': 27,
+        f"annotation random_order; {X} solve :: int_search(x, random_order, indomain_min) satisfy;": 27,
+        f'include "metas.mzn"; {X} solve :: int_search(x, random_order, indomain_min) satisfy;': 27,
     }
     assert [len(fzn_metas(flat, "-a").solutions) for flat in compile_all([*counts])] == [
         *counts.values()
