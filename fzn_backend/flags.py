@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from metas import __version__
+from metas.annotations.language.options import TECHNIQUES
 from metas.solvers.errors import MetasError
 from metas.solvers.tolerances import Tolerances
 
@@ -40,6 +41,7 @@ EXTRA_FLAGS = [
         "opt:auto:heuristic:eager:lazy",
         "auto",
     ),
+    ExtraFlag("--without", f"Switch off some of: {', '.join(TECHNIQUES)}", "string", ""),
     ExtraFlag("--plugin", "Plug-in: path of a Python file", "string", ""),
     ExtraFlag("--cluster", "Dask scheduler's address, or local", "string", ""),
     _tolerance_flag("--tolerance", "Relative tolerance of float constraints", DEFAULTS.feasibility),
@@ -64,6 +66,7 @@ class Flags(argparse.Namespace):
     verbose: bool
     cp_profiler: tuple[int, int] | None  # the execution's number, and the port
     learning: str
+    without: frozenset[str]
     strategy: str | None
     plugin: list[str]
     cluster: str | None
@@ -99,6 +102,13 @@ def fraction(text: str) -> float:
     if not 0 < float(text) < 1:
         raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
     return float(text)
+
+
+def _techniques(text: str) -> frozenset[str]:
+    names = frozenset(text.replace(",", " ").split())
+    if unknown := sorted(names - {*TECHNIQUES}):
+        raise argparse.ArgumentTypeError(f"{unknown[0]} is not one of {', '.join(TECHNIQUES)}")
+    return names
 
 
 def _execution_and_port(text: str) -> tuple[int, int]:
@@ -140,6 +150,7 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
         "help": "show the tree in CP-Profiler",
     },
     "--learning": {"choices": ("auto", "on", "off"), "default": "auto"},
+    "--without": {"type": _techniques, "default": frozenset(), "metavar": "NAME,..."},
     "--strategy": {"metavar": "NAME"},
     "--plugin": {"action": "append", "default": [], "metavar": "FILE.py"},
     "--cluster": {"metavar": "ADDRESS"},

@@ -236,10 +236,11 @@ class Cooperation:
         """At the root's fixpoint, which has not failed."""
         store, primitives, configuration = self.store, self.primitives, self.configuration
         primitives.root_bounds = copy_of(store.memory, int, store.bounds[:])
-        relax_model(self._relaxer, self._relaxations)
-        _pin_beyond_rows(self.call, primitives)
         if variable_of(self._objective):
             column_of(primitives, variable_of(self._objective))
+        scratch = Heap()
+        relax_model(self._relaxer, self._relaxations, scratch.memory)
+        _pin_beyond_rows(self.call, primitives)
         self.linear, self.fd = (
             new_linear_solver(primitives, self._objective, self._told),
             new_fd_solver(primitives),
@@ -319,6 +320,7 @@ class Cooperation:
             "weakProjections": configuration.weak_projections,
             "strongProjections": configuration.strong_projections,
             "lpSolves": self.linear.solves,
+            "cuts": self.linear.separator.cuts if self.linear.separator else 0,
             "lpIterations": self.linear.program.simplex.iterations,
         }
 

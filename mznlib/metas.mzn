@@ -24,6 +24,8 @@ function var int: nodes() = statistic("nodes");
 function var int: failures() = statistic("failures");
 function var int: solutions() = statistic("solutions");
 function var int: time() = statistic("time");
+function var int: effort() = statistic("effort");
+function var int: relaxation_merit() = statistic("relaxation_merit");
 
 % Fresh at every call, so that macros cannot capture each other's.
 function var int: search_int() :: promise_total :: no_cse =
@@ -114,7 +116,8 @@ annotation metas_activity_search(ann: s);
 annotation metas_probe_literals;
 annotation metas_probe_objective(int: patience, ann: s);
 annotation metas_adaptive_neighbourhood(array[int] of var int: xs, ann: s);
-annotation metas_take_turns(array[int] of ann: searches, array[int] of float: weights);
+annotation metas_relaxation_search(ann: s);
+annotation metas_take_turns(array[int] of ann: searches, array[int] of var float: weights);
 annotation metas_free(ann: given, ann: s);
 
 function ann: most_active() = metas_activity;
@@ -127,7 +130,9 @@ function ann: probe_objective(ann: s) = probe_objective(0, s);
 function ann: adaptive_neighbourhood(array[$E] of var int: xs, ann: s) =
   metas_adaptive_neighbourhood(array1d(xs), s);
 function ann: adaptive_neighbourhood(ann: s) = metas_adaptive_neighbourhood([], s);
-function ann: take_turns(array[int] of ann: searches, array[int] of float: weights) =
+function ann: relaxation_search(ann: s) = metas_relaxation_search(s);
+function ann: relaxation_search() = relaxation_search(label_rest());
+function ann: take_turns(array[int] of ann: searches, array[int] of var float: weights) =
   metas_take_turns(searches, weights);
 
 %% Engines

@@ -69,6 +69,7 @@ class Projection(Struct):
     insists: bool  # a solver that has been of little use may not sit this one out
     node: int  # a count that tells nodes apart
     is_root: bool
+    is_global: bool  # no decision is in force, so the store's bounds hold for good
     has_changed_store: bool  # the solver has removed values, which no message can say
     messages: Vector[Message]
     disjunctions: Vector[Disjunction]

@@ -1,7 +1,7 @@
 """What the linear and interval solvers reason on: rows, products and curves over columns.
 
-A column stands for a variable of the store, or for the 0/1 truth of `x = v`, which the store need
-not have a variable for.
+A column stands for a variable of the store, or else is a 0/1 *virtual* variable, numbered after the
+store's: the truth of `x = v`, or an auxiliary that only the rows know.
 """
 
 from __future__ import annotations
@@ -14,11 +14,20 @@ from metas.solvers.kernel.intervals import Interval
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, append, new, pop, push, resize, set_capacity
 from metas.solvers.kernel.sums import Accumulator, add_product, clear_sum, sum_value
-from metas.solvers.store.atoms import at_least_atom, atom_holds
+from metas.solvers.store.atoms import at_least_atom, atom_holds, equals_atom, opposite_atom
 from metas.solvers.store.domains import contains, domain_of, is_fixed, is_true
 from metas.solvers.store.reals import range_of
 from metas.solvers.store.state import Atom, Store
-from metas.solvers.views import Literal, Var, is_negated, offset_of, slot_of, variable_of, view_of
+from metas.solvers.views import (
+    ZERO,
+    Literal,
+    Var,
+    is_negated,
+    offset_of,
+    slot_of,
+    variable_of,
+    view_of,
+)
 
 NO_COLUMN = -1
 SHAPE_NAMES = ("pow", "exp", "sinh", "cosh", "tanh", "tan", "sin", "cos")  # as patterns know them
@@ -29,6 +38,7 @@ class Column(Struct):
     x: Var  # a variable, neither negated nor shifted
     value: int  # of a value literal
     is_value_literal: bool
+    is_auxiliary: bool
     is_real: bool
     is_decision: bool  # the modeller has declared it, and not defined it
     follows_integer: bool  # it is the result of `int2float`
@@ -47,10 +57,10 @@ class Row(Struct):
     high: float
     folded_size: float  # of the rounded numbers that have been added up into those bounds
     conditions: Vector[Atom]
+    control: Literal  # of a row of the model that has a condition: that, as a literal
     is_strict: bool  # the sum stays below `high`
     is_integral: bool  # its columns are integers, and its numbers are exact
     is_implied: bool  # by finite-domain constraints, or by other primitives
-    is_lazy: bool  # though an equation, it is left out of the simplex until it is violated
     is_cut: bool  # a solver has derived it, and it is recycled once it is of no more use
     is_told: bool  # the linear solver has it
     for_linear: bool  # these two say where it is routed
@@ -82,6 +92,19 @@ class Nonlinear(Struct):
     z: int
 
 
+class Arc(Struct):
+    tail: int
+    head: int
+    literal: Literal
+
+
+class Circuit(Struct):
+    """Its arcs leave no subtour, which takes too many rows to write down."""
+
+    node_count: int
+    arcs: Vector[Arc]
+
+
 class Primitives(Struct):
     store: Store
     columns: Vector[Column]
@@ -89,6 +112,8 @@ class Primitives(Struct):
     rows: Vector[Ref[Row]]
     spare_rows: Vector[Ref[Row]]
     nonlinear: Vector[Nonlinear]
+    circuits: Vector[Circuit]
+    virtual_count: int
     root_bounds: Array[int]  # the store's, before the search
     float_columns: int  # the pooled rows and the nonlinear primitives lie in the first so many
     pooled_rows: int  # so many reach their solvers through the pool; the rest relax the fd solver's
@@ -117,7 +142,6 @@ def find_column(this: Primitives, variable: int) -> int:
 
 @kernel
 def add_column(this: Primitives, variable: int, x: Var) -> Column:
-    """`variable` is that of `x`, or a number past the store's for a value literal of `x`."""
     memory = this.store.memory
     resize(memory, this.column_by_variable, max(len(this.column_by_variable), variable + 1))
     push(memory, this.place_in_row, 0)
@@ -125,6 +149,23 @@ def add_column(this: Primitives, variable: int, x: Var) -> Column:
     column.x, column.is_real = x, domain_of(this.store, x).is_real
     this.column_by_variable[variable] = len(this.columns)
     return column
+
+
+@inline
+def is_virtual(store: Store, x: Var) -> bool:
+    return variable_of(x) >= len(store.domains)
+
+
+@kernel
+def new_virtual(this: Primitives, x: Var, value: int) -> Literal:
+    """The literal of `x = value`, or an auxiliary if `x` is ZERO. Not before the store is sealed."""
+    variable, this.virtual_count = (
+        len(this.store.domains) + this.virtual_count,
+        this.virtual_count + 1,
+    )
+    column = add_column(this, variable, x)
+    column.value, column.is_value_literal, column.is_auxiliary = value, x != ZERO, x == ZERO
+    return view_of(variable)
 
 
 @kernel
@@ -137,6 +178,8 @@ def column_of(this: Primitives, variable: int) -> int:
 @inline
 def column_range(store: Store, column: Column) -> Interval:
     x = column.x
+    if column.is_auxiliary:
+        return 0.0, 1.0
     if not column.is_value_literal:
         return range_of(store, x, column.is_real)
     is_possible = contains(store, x, column.value)
@@ -157,6 +200,13 @@ def activity_at(row: Row, point: Array[float]) -> float:
     for term in row.terms:
         total += term.factor * point[term.column]
     return total
+
+
+@inline
+def literal_at(this: Primitives, literal: Literal, point: Array[float]) -> float:
+    """It must be a constant, or have a column."""
+    value = point[find_column(this, variable_of(literal))] if variable_of(literal) else 0.0
+    return offset_of(literal) + (-value if is_negated(literal) else value)
 
 
 @inline
@@ -206,7 +256,7 @@ def add_view(this: Primitives, factor: float, x: Var) -> None:
     add_constant(this, factor, float(offset_of(x)))
     this.rounded_constants += offset_of(x) != 0 and factor != libm.floor(factor)
     row.is_integral &= factor == libm.floor(factor) and abs(factor) < MAX_EXACT
-    if variable_of(x) < len(this.store.domains) and is_fixed(this.store, x):
+    if not is_virtual(this.store, x) and is_fixed(this.store, x):
         low, high = range_of(this.store, slot_of(x), domain_of(this.store, x).is_real)
         if low == high:
             add_constant(this, factor, low)
@@ -214,12 +264,17 @@ def add_view(this: Primitives, factor: float, x: Var) -> None:
                 this.rounded_constants += 1 + (abs(factor) != 1)
                 row.is_integral = False
             return
-    column = column_of(this, variable_of(x))
+    add_column_term(this, column_of(this, variable_of(x)), -factor if is_negated(x) else factor)
+
+
+@inline
+def add_column_term(this: Primitives, column: int, factor: float) -> None:
+    row = this.row
     if not this.place_in_row[column]:
         term = append(this.store.memory, row.terms)
         term.column, term.factor, this.place_in_row[column] = column, 0.0, len(row.terms)
     term = row.terms[this.place_in_row[column] - 1]
-    term.factor += -factor if is_negated(x) else factor
+    term.factor += factor
     row.is_integral &= abs(term.factor) < MAX_EXACT and not this.columns[column].is_real
 
 
@@ -237,9 +292,13 @@ def finish_row(this: Primitives, low: float, high: float, control: Literal) -> R
     is_only_compared = not this.constant.size or (not side and this.rounded_constants <= 1)
     if not (row.is_integral or is_only_compared) or this.constant.noise:
         row.folded_size = size
-    if not is_true(this.store, control):
-        push(memory, row.conditions, at_least_atom(control, 1))
-        column_of(this, variable_of(control))
+    if is_virtual(this.store, control) or not is_true(this.store, control):
+        column, row.control = this.columns[column_of(this, variable_of(control))], control
+        atom = at_least_atom(control, 1)
+        if column.is_value_literal:
+            atom = equals_atom(variable_of(column.x), column.value)
+            atom = opposite_atom(atom) if is_negated(control) else atom
+        push(memory, row.conditions, atom)
     push(memory, this.rows, row)
     return row
 

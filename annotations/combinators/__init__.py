@@ -17,6 +17,7 @@ from metas.annotations.combinators import (  # noqa: F401
     printing,
     probing,
     prune,
+    relaxation_search,
     restart,
     sequence,
     set_search,

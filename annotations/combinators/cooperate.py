@@ -6,8 +6,7 @@ whatever the annotation has left open.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
+from metas.annotations.engine.cooperating import Cooperating, cooperating_of
 from metas.annotations.engine.protocol import (
     BY_SOLVER,
     CLAIM_RESTS_ON_POST,
@@ -15,12 +14,10 @@ from metas.annotations.engine.protocol import (
     Search,
     branch,
     keep_open_siblings,
-    send_enter,
     succeed,
 )
 from metas.annotations.language.compiler import Compiler, builds
-from metas.annotations.language.terms import Argument
-from metas.meta.clones import Clones, freeze, thaw
+from metas.meta.clones import freeze, thaw
 from metas.meta.configuration import (
     NO_PROGRESS,
     REFUTED_NODE,
@@ -42,40 +39,20 @@ from metas.solvers.cooperating import (
 )
 from metas.solvers.errors import MetasError
 from metas.solvers.interval.points import place_point
-from metas.solvers.interval.solver import IntervalSolver, note_point
+from metas.solvers.interval.solver import note_point
 from metas.solvers.kernel.intrinsics import bit
-from metas.solvers.kernel.language import Struct, inline, kernel
-from metas.solvers.kernel.memory import as_struct, copy_struct, new
-from metas.solvers.linear.branching import offer_fractional
-from metas.solvers.linear.solver import LinearSolver, is_solved_here, objective_value
+from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.kernel.memory import copy_struct, new
 from metas.solvers.linear.usefulness import is_due
 from metas.solvers.primitives import NO_COLUMN
 from metas.solvers.store.domains import contains, domain_of, nearest_value
 from metas.solvers.store.narrowing import fail
 from metas.solvers.store.propagation import propagate
-from metas.solvers.store.state import DECISION, Cell, new_cell, read, update, write
+from metas.solvers.store.state import DECISION, new_cell, read, update, write
 from metas.solvers.views import ZERO
 
 # What a child that a solver makes is to do, when it is next propagated.
 NO_BRANCH, TAKE_POINT, TAKE_FOREIGN_BRANCH, SKIP_FOREIGN_BRANCH = range(4)
-
-
-class Cooperating(Struct):
-    configuration: Configuration
-    clones: Clones
-    linear: LinearSolver
-    interval: IntervalSolver
-    branch: Cell
-    insists: Cell  # the linear solver is asked at each node from here down
-    is_optional: bool  # the linear solver is all that the loop adds to propagation
-    describe_branch: Callable[[Disjunction], int]  # these two are for a plug-in's disjunctions
-    take_branch: Callable[[Configuration], None]
-    report: Callable[[int], None]  # a fault of the strategy or of a plug-in, by the loop's ending
-
-
-@inline
-def cooperating_of(search: Search) -> Cooperating:
-    return as_struct(Cooperating, search.cooperation)
 
 
 @kernel
@@ -83,7 +60,10 @@ def _run(search: Search, this: Cooperating, may_split: bool) -> int:
     store, configuration = search.store, this.configuration
     projection = configuration.projection
     projection.node, projection.is_root = search.nodes, search.nodes == 0
-    projection.insists = projection.is_root or read(store, this.insists) != 0
+    projection.is_global = projection.is_root or (bool(store.log) and not store.log.level)
+    projection.insists = read(store, this.insists) != 0 or (
+        projection.is_root and not this.is_optional
+    )
     ending = run_loop(configuration, may_split)
     if configuration.has_strengthened:
         search.claim = max(search.claim, CLAIM_RESTS_ON_POST)
@@ -261,25 +241,3 @@ def join_search(
         raise MetasError(f"the strategy {strategy} makes no progress: {undone}")
 
     this.report = compiler.guarded(report)
-
-
-@kernel
-def _enter_relaxation_search(search: Search, this: Combinator) -> None:
-    cooperating = cooperating_of(search)
-    if search.cooperate and not search.store.failed and is_solved_here(cooperating.linear):
-        projection = cooperating.configuration.projection
-        projection.disjunctions.length = 0
-        offer_fractional(
-            cooperating.linear.pseudocosts, projection, objective_value(cooperating.linear)
-        )
-        for offered in projection.disjunctions:
-            branch(search, offered.x, offered.relation, offered.value)
-            return
-    send_enter(search, this.child)
-
-
-@builds("metas_relaxation_search")
-def _build_relaxation_search(compiler: Compiler, search: Argument) -> Combinator:
-    this = compiler.new(Combinator, [search])
-    this.enter = _enter_relaxation_search
-    return this

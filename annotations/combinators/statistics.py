@@ -6,7 +6,9 @@ A local statistic belongs to a node and lives in a cell. A global one belongs to
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf
 
+from metas.annotations.engine.cooperating import cooperating_of
 from metas.annotations.engine.instructions import Instruction, read_clock, read_life, read_local
 from metas.annotations.engine.protocol import (
     FAILURE,
@@ -24,7 +26,14 @@ from metas.annotations.engine.protocol import (
 )
 from metas.annotations.language.compiler import COLLECTORS, Compiler
 from metas.solvers.kernel.language import kernel
+from metas.solvers.linear.solver import relaxation_merit
+from metas.solvers.store.domains import domain_of
+from metas.solvers.store.propagation import effort
+from metas.solvers.store.reals import range_between
 from metas.solvers.store.state import read, update, write
+from metas.solvers.views import offset_of
+
+EFFORT_UNIT = 1000  # steps of propagation
 
 
 @kernel
@@ -80,6 +89,30 @@ def _start_time(search: Search, this: Combinator) -> None:
     send_start(search, this.child)
 
 
+@kernel
+def _start_effort(search: Search, this: Combinator) -> None:
+    begin_life(search, this).number = effort(search.store)
+    send_start(search, this.child)
+
+
+@kernel
+def _read_effort(search: Search, this: Instruction) -> None:
+    this.low = this.high = (
+        effort(search.store) - life_of(search, this.owner).number
+    ) // EFFORT_UNIT
+
+
+@kernel
+def _read_relaxation_merit(search: Search, this: Instruction) -> None:
+    this.low = this.high = 0
+    if search.cooperate:
+        best = range_between(
+            search.objective_limit, 0, domain_of(search.store, search.objective).is_real
+        )
+        best_value = best[0] - offset_of(search.objective) if search.solutions else inf
+        this.low = this.high = relaxation_merit(cooperating_of(search).linear, best_value)
+
+
 def _define(name: str, reader: Callable[..., None], **handlers: Callable[..., None]) -> None:
     def collector(compiler: Compiler, instruction: Instruction) -> Combinator:
         instruction.evaluate = reader
@@ -98,3 +131,7 @@ _define("nodes", read_life, start=_start_count, enter=_enter_nodes)
 _define("failures", read_life, start=_start_count, exit=_exit_failures)
 _define("solutions", read_life, start=_start_count, exit=_exit_solutions)
 _define("time", read_clock, start=_start_time)
+
+
+_define("effort", _read_effort, start=_start_effort)
+_define("relaxation_merit", _read_relaxation_merit)

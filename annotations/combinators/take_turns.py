@@ -3,46 +3,52 @@ proportion to their weights. A search gains weight with each solution, and loses
 
 from __future__ import annotations
 
+from metas.annotations.engine.instructions import Program, evaluate
 from metas.annotations.engine.protocol import Combinator, Search, activate
 from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.expressions import Expression
 from metas.annotations.language.terms import Argument
-from metas.solvers.kernel.language import Array, Struct, kernel
+from metas.solvers.kernel.intervals import TINY
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
+from metas.solvers.store.propagation import effort
 
-TURN_OVERHEAD = 5  # what starting a turn costs, in failures
-IDLE_TURN = 100  # what a search is charged if it has nothing to do yet, so that it is seldom asked
-WEIGHT_REWARD, WEIGHT_DECAY = 1.5, 0.98  # for a solution, and for a turn of the first search
-WEIGHT_RANGE = 4.0  # a weight stays within this factor of the one that was given
+TURN_OVERHEAD = 200  # what starting a turn costs, in steps of propagation
+REWARD, DECAY = 1.5, 0.98  # for a solution, and for a turn of the first search
+MAX_BONUS = 4.0  # a weight stays within this factor of the one that is given
 
 
 class Share(Struct):
-    given_weight: float
-    weight: float
-    effort: float  # failures, each divided by the weight at its time
+    weight: Program
+    bonus: float
+    effort: float  # each turn's, divided by the weight at its end
 
 
 class TakeTurns(Combinator):
     shares: Array[Share]
     turn: int
     nodes: int  # these three are the search's, as of the start of the turn
-    failures: int
+    effort: int
     solutions: int
+
+
+@inline
+def _weight(search: Search, share: Share) -> float:
+    return share.bonus * share.weight.result.real_low if evaluate(search, share.weight) else 0.0
 
 
 @kernel
 def _end_turn(search: Search, this: TakeTurns) -> None:
-    share, found = this.shares[this.turn], search.solutions - this.solutions
-    cost = search.failures - this.failures + TURN_OVERHEAD
-    if search.nodes - this.nodes <= 1 and not found:
-        share.effort = max(share.effort, this.shares[0].effort) + IDLE_TURN
-    elif this.turn == 0:  # the yardstick, whose weight stays
-        share.effort += cost / share.weight
+    share, first, found = this.shares[this.turn], this.shares[0], search.solutions - this.solutions
+    cost = effort(search.store) - this.effort + TURN_OVERHEAD
+    if this.turn == 0:  # the yardstick, whose weight stays
         for other in this.shares[1:]:
-            other.weight = max(other.weight * WEIGHT_DECAY, other.given_weight / WEIGHT_RANGE)
+            other.bonus = max(other.bonus * DECAY, 1 / MAX_BONUS)
     elif found:
-        share.weight = min(share.weight * WEIGHT_REWARD, share.given_weight * WEIGHT_RANGE)
-    else:
-        share.effort += cost / share.weight
+        share.bonus, cost = min(share.bonus * REWARD, MAX_BONUS), cost // 4
+    elif search.nodes - this.nodes <= 1:  # it has nothing to do yet, and waits for the first
+        share.effort = max(share.effort, first.effort)
+    share.effort += cost / max(_weight(search, share), TINY)
 
 
 @kernel
@@ -50,14 +56,11 @@ def _start(search: Search, this: TakeTurns) -> None:
     if this.nodes:
         _end_turn(search, this)
     this.turn = 0
-    for turn in range(len(this.shares)):
-        if this.shares[turn].effort < this.shares[this.turn].effort:
+    for turn, share in enumerate(this.shares):
+        if share.effort < this.shares[this.turn].effort and _weight(search, share) > 0:
             this.turn = turn
-    this.nodes, this.failures, this.solutions = (
-        max(search.nodes, 1),
-        search.failures,
-        search.solutions,
-    )
+    this.nodes, this.solutions = max(search.nodes, 1), search.solutions
+    this.effort = effort(search.store)
     activate(search, this, this.turn)
 
 
@@ -68,7 +71,5 @@ def _build(compiler: Compiler, searches: Argument, weights: Argument) -> Combina
         raise compiler.refusal("expected one or more searches, and a weight for each")
     this.start, this.shares = _start, new_array(compiler.memory, Share, len(given))
     for share, weight in zip(this.shares, given, strict=True):
-        if not isinstance(weight, int | float) or weight <= 0:
-            raise compiler.refusal("expected positive weights")
-        share.given_weight = share.weight = float(weight)
+        share.weight, share.bonus = Expression(compiler, weight, is_real=True).program, 1.0
     return this

@@ -93,10 +93,8 @@ def default_search(
     ]
     first, *rest = (labelling.dealt[start:end] for start, end in itertools.pairwise(ends))
     unprinted = term("metas_and", [_labelling(xs) for xs in rest if xs])
-    if compiler.cooperation:
-        unprinted = term(
-            "metas_and", [term("metas_relaxation_search", unprinted), *filter(None, [last])]
-        )
+    if last:
+        unprinted = term("metas_and", [term("metas_relaxation_search", unprinted, False), last])
     if not enumerates:
         return unprinted
     has_roots = compiler.cooperation and has_reals(compiler.call.model)  # which are told apart

@@ -90,7 +90,7 @@ class Expression:
         compiler = self._compiler
         if name == "statistic":
             compiler.collect(arguments[0], this)
-            self._counts_nodes |= arguments[0] not in ("failures", "solutions")
+            self._counts_nodes |= arguments[0] not in ("failures", "solutions", "effort")
         elif name == "search_variable":
             this.owner = binder_of(compiler, arguments[0])
             is_real = isinstance(arguments[0], FloatVar)

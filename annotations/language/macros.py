@@ -8,12 +8,18 @@ from typing import NamedTuple
 from metas.annotations.language.formulas import negation
 from metas.annotations.language.terms import Argument, IntVar, Term, term
 
-RUN = IntVar(-1)  # the search variable that counts restarts; no variable of a model has this view
+
+def statistic(name: str) -> Term:
+    return term("statistic", name)  # type: ignore[arg-type]
+
+
+# Search variables: the count of restarts, and the effort of a turn. No model has these views.
+RUN, BUDGET = SEARCH_VARIABLES = IntVar(-1), IntVar(-2)
 PRUNE, LABEL_REST = term("metas_prune"), term("metas_complete")
 COOPERATE = term("metas_cooperate")
-FAILURES = term("statistic", "failures")  # type: ignore[arg-type]
-SOLUTIONS = term("statistic", "solutions")  # type: ignore[arg-type]
+FAILURES, SOLUTIONS = statistic("failures"), statistic("solutions")
 
+FIRST_BUDGET, RELAXATION_WEIGHT = 400, 0.04
 NEIGHBOURHOOD_FAILURES = 50
 NEIGHBOURHOOD_PATIENCE = 4  # easy solutions from neighbourhoods, before these probe the objective
 
@@ -30,13 +36,12 @@ def sequence(*searches: Argument) -> Term:
     return term("metas_and", [*searches])
 
 
+def limit(condition: Argument, search: Argument) -> Term:
+    return term("metas_ifthenelse", condition, search, PRUNE)
+
+
 def limit_failures(cutoff: Argument, search: Argument) -> Term:
-    return term(
-        "metas_ifthenelse",
-        negation(term("real_at_most", cutoff, term("to_real", FAILURES))),
-        search,
-        PRUNE,
-    )
+    return limit(negation(term("real_at_most", cutoff, term("to_real", FAILURES))), search)
 
 
 def next_run() -> Term:
@@ -66,6 +71,14 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
     turns: list[Argument] = [
         sequence(next_run(), limit_failures(cutoff, whole)),
         limit_failures(NEIGHBOURHOOD_FAILURES, term("metas_adaptive_neighbourhood", [], probed)),
+        sequence(
+            term("metas_assign", BUDGET, term("add", [1, 1], [BUDGET, term("divide", BUDGET, 2)])),
+            limit(
+                term("below", statistic("effort"), BUDGET), term("metas_relaxation_search", active)
+            ),
+        ),
     ]
-    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight]))
+    merit = term("real_add", [RELAXATION_WEIGHT], [term("to_real", statistic("relaxation_merit"))])
+    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight, merit]))
+    runs = term("metas_with", BUDGET, FIRST_BUDGET, runs)
     return sequence(term("metas_probe_literals"), runs)

@@ -9,6 +9,15 @@ from metas.solvers.tolerances import Tolerances
 AUTO, ON, OFF = "auto", "on", "off"
 
 
+RELAXATION, CUTS, CORES, PRESOLVE, LOCAL_SEARCH = TECHNIQUES = (
+    "relaxation",
+    "cuts",
+    "cores",
+    "presolve",
+    "local-search",
+)
+
+
 class SearchOptions(NamedTuple):
     enumerates: bool  # more than one solution of a satisfaction problem is wanted
     is_free: bool  # the annotations may be set aside
@@ -18,5 +27,6 @@ class SearchOptions(NamedTuple):
     strategy: str | None = None  # unless the model names one
     explains_routing: bool = False
     learning: str = AUTO
+    disabled: frozenset[str] = frozenset()  # of the TECHNIQUES
     is_parallel: bool = False
     variant: int = 0  # which of the searches of a portfolio this is

@@ -9,6 +9,7 @@ from metas.annotations.language.default_search import has_open_integers
 from metas.annotations.language.macros import (
     COOPERATE,
     RUN,
+    SEARCH_VARIABLES,
     SOLUTIONS,
     FreeSearchTuning,
     every,
@@ -97,7 +98,7 @@ def plan_search(
     compiler: Compiler, parts: AnnotationParts, printed: Array[Var], options: SearchOptions
 ) -> Plan:
     """`compiler.completion` must be set."""
-    compiler.search_values[RUN] = term("search_variable", RUN)
+    compiler.search_values.update({x: term("search_variable", x) for x in SEARCH_VARIABLES})
     given: Any = [*parts.hints, *parts.given]
     optimises = compiler.solve.goal != SATISFY
     if (optimises or parts.is_free) and not parts.is_programmed:  # halving is far slower

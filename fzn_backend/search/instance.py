@@ -14,7 +14,7 @@ from metas.annotations.engine.protocol import Combinator
 from metas.annotations.language.compiler import Compiler, Host
 from metas.annotations.language.default_search import decision_variables, default_search
 from metas.annotations.language.macros import COOPERATE, FAILURES
-from metas.annotations.language.options import AUTO, ON, SearchOptions
+from metas.annotations.language.options import AUTO, CUTS, ON, RELAXATION, SearchOptions
 from metas.annotations.language.plan import plan_search
 from metas.annotations.language.search_values import SearchValues
 from metas.annotations.language.solve_item import annotation_parts
@@ -29,9 +29,10 @@ from metas.solvers.fd.posting import post_model
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END, wrapping_add
 from metas.solvers.kernel.language import Array, kernel
-from metas.solvers.kernel.memory import Heap, discard, new, new_array, to_list
+from metas.solvers.kernel.memory import Heap, discard, new, new_array, null, to_list
 from metas.solvers.learning.exchange import Exchange
 from metas.solvers.learning.learner import new_learner
+from metas.solvers.linear.cuts.separation import Separator
 from metas.solvers.linear.diophantine import lacks_integer_solution
 from metas.solvers.model import MINIMIZE, SATISFY, Model
 from metas.solvers.store.domains import lb
@@ -94,9 +95,10 @@ class Instance:
         learns = options.learning == ON or (options.learning == AUTO and not request.is_enumeration)
         keeps_learning = learns and (options.learning == ON or self._depends_on_learning)
         # Beside the linear relaxation, other solvers have constraints of their own, or a strategy.
-        self._needs_loop = bool(parts.strategy or host.solvers) or is_mixed(model)
+        self.needs_loop = bool(parts.strategy or host.solvers) or is_mixed(model)
         self.cooperation: Cooperation | None = None
-        if self._needs_loop or options.explains_routing or has_wide_domain(model):
+        relaxes = RELAXATION not in options.disabled and (learns or has_wide_domain(model))
+        if self.needs_loop or options.explains_routing or relaxes:
             self.cooperation = cooperation = Cooperation(
                 heap, model, self._plugin_solvers(), keeps_learning
             )
@@ -111,9 +113,6 @@ class Instance:
             scratch = Heap()
             post_cliques(self.call.store, scratch.memory)
         discard(heap.memory, self.call.store.differences)
-        if not (self.cooperation or options.keeps_constraints or parts.is_programmed):
-            model.constraints.length = 0
-            Heap.free(model.constraint_memory)
 
         compiler = Compiler(heap, self.call, solve, search_values, host)
         compiler.learns, compiler.search.next_review = (
@@ -125,7 +124,7 @@ class Instance:
 
     def _plugin_solvers(self) -> dict[str, PluginSolver]:
         request = self._request
-        if not (self._needs_loop or request.options.explains_routing) or not (
+        if not (self.needs_loop or request.options.explains_routing) or not (
             request.host.solvers or may_have_installed_solvers()
         ):
             return {}
@@ -160,7 +159,7 @@ class Instance:
         if cooperation and (self.parts.strategy or cooperation.has_plugin_disjunctions):
             return COOPERATE
         return default_search(
-            self.compiler, printed, request.is_enumeration, COOPERATE if self._needs_loop else None
+            self.compiler, printed, request.is_enumeration, COOPERATE if self.needs_loop else None
         )
 
     def _compile(self) -> None:
@@ -215,9 +214,11 @@ class Instance:
             not self.search.has_queue,
         )
         cooperation.start(setting, compiler.guarded)
-        self._cooperating.is_optional = not self._needs_loop
+        if CUTS in request.options.disabled:
+            cooperation.linear.separator = null(Separator)
+        self._cooperating.is_optional = not self.needs_loop
         join_search(self._cooperating, compiler, cooperation, self._strategy_name)
-        if not self._needs_loop and lacks_integer_solution(cooperation.primitives):
+        if not self.needs_loop and lacks_integer_solution(cooperation.primitives):
             fail(self.store, GIVEN)
 
     @property

@@ -36,6 +36,7 @@ class Job:
             else None,
             explains_routing=flags.explain_routing,
             learning=flags.learning,
+            disabled=flags.without,
             is_parallel=flags.is_parallel,
             variant=variant,
         )

@@ -59,6 +59,15 @@ class SequentialSearch:
             self._instance.call
         ):
             self._post()
+        instance = self._instance
+        if not (
+            options.keeps_constraints
+            or options.explains_routing
+            or instance.parts.is_programmed
+            or instance.needs_loop
+        ):
+            model.constraints.length = 0
+            Heap.free(model.constraint_memory)
         if options.explains_routing and self.cooperation:
             lines = self.cooperation.routing.explanation()
             self._host.comment(

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from math import inf
 
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, append, copy_into, copy_struct, new, push, resize
 from metas.solvers.linear.factorisation import (
     NO_PIVOT,
     Factors,
+    drop_updates,
     factor_size,
     factorise,
     new_factors,
@@ -75,6 +77,8 @@ class Simplex(Struct):
     degenerate_steps: int
 
     iterations: int
+    factorisations: int
+    work_limit: int  # a run ends unfinished once `work` has passed it
     work: int  # roughly the nonzeros touched
 
 
@@ -83,6 +87,7 @@ def new_simplex(memory: Memory, column_count: int) -> Simplex:
     this = new(memory, Simplex)
     this.memory, this.column_count, this.factors = memory, column_count, new_factors(memory)
     this.rows, this.columns, this.has_new_rows = new_vectors(memory), new_vectors(memory), True
+    this.work_limit = END
     resize(memory, this.variables, column_count)
     for variable in this.variables:
         variable.place, variable.weight = NONBASIC, 1.0
@@ -164,7 +169,7 @@ def refactorise(this: Simplex) -> None:
             this.basis[factors.pivot_rows[i]] = number
     for row, number in enumerate(this.basis):
         this.variables[number].place = row
-    this.has_new_costs = True
+    this.has_new_costs, this.factorisations = True, this.factorisations + 1
     this.work += 6 * factor_size(factors) + len(this.variables)
 
 
@@ -227,3 +232,35 @@ def compute_solution(this: Simplex) -> None:
     for row, number in enumerate(this.basis):
         this.variables[number].value, this.variables[number].is_artificial = values[row], False
     this.work += len(this.variables) + factor_size(this.factors)
+
+
+class Basis(Struct):
+    """A copy of the simplex's state, for as long as its rows stay."""
+
+    variables: Vector[SimplexVariable]
+    basis: Vector[int]
+    updates: int
+    factorisations: int
+
+
+@kernel
+def save_basis(this: Simplex, saved: Basis) -> None:
+    if this.has_new_costs:
+        compute_solution(this)
+    resize(this.memory, saved.variables, len(this.variables))
+    resize(this.memory, saved.basis, len(this.basis))
+    copy_into(saved.variables[:], this.variables[:])
+    copy_into(saved.basis[:], this.basis[:])
+    saved.updates, saved.factorisations = len(this.factors.update_rows), this.factorisations
+
+
+@kernel
+def restore_basis(this: Simplex, saved: Basis) -> None:
+    copy_into(this.variables[:], saved.variables[:])
+    copy_into(this.basis[:], saved.basis[:])
+    this.work += 2 * len(this.variables)
+    if saved.factorisations == this.factorisations:
+        drop_updates(this.factors, saved.updates)
+    else:
+        refactorise(this)
+        save_basis(this, saved)

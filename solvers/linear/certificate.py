@@ -120,7 +120,7 @@ def add_row_multiple(this: Certificate, row: Row, multiplier: float) -> None:
 def _root_range(this: Certificate, column: int) -> Interval:
     """What holds without being cited."""
     store, record = this.program.store, this.program.primitives.columns[column]
-    if record.is_value_literal:
+    if record.is_value_literal or record.is_auxiliary:
         return 0.0, 1.0
     low, high = root_lb(store, record.x), -root_lb(store, negated(record.x))
     return range_between(low, high, record.is_real)

@@ -264,3 +264,10 @@ def replace_column(this: Factors, row: int, solved: Array[float]) -> None:
 @inline
 def factor_size(this: Factors) -> int:
     return len(this.order) + len(this.lower.nonzeros) + len(this.upper.nonzeros)
+
+
+@inline
+def drop_updates(this: Factors, kept: int) -> None:
+    """Undo all but the first so many calls of `replace_column`."""
+    this.update_rows.length = this.update_pivots.length = this.updates.ends.length = kept
+    this.updates.nonzeros.length = this.updates.ends[kept - 1] if kept else 0

@@ -3,11 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf
 
 from metas.solvers.fd.call import Call, translated
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
+from metas.solvers.kernel.memory import (
+    Heap,
+    Memory,
+    array_of,
+    new,
+    new_array,
+    new_references,
+    rewind,
+    to_text,
+)
+from metas.solvers.kernel.sums import sum_value
+from metas.solvers.linear.encodings import (
+    Encoding,
+    Encodings,
+    is_encodable,
+    is_encoded,
+    tie_literals,
+    value_literal,
+)
 from metas.solvers.model import (
     ARRAY,
     FLOAT,
@@ -19,22 +38,36 @@ from metas.solvers.model import (
     Constraint,
     Model,
 )
-from metas.solvers.primitives import MAX_EXACT, Primitives, add_view, begin_row, finish_row, pin
-from metas.solvers.store.domains import is_false
+from metas.solvers.primitives import (
+    MAX_EXACT,
+    Primitives,
+    add_view,
+    begin_row,
+    column_range,
+    finish_row,
+    is_virtual,
+    pin,
+)
+from metas.solvers.store.domains import is_false, is_fixed, size
 from metas.solvers.store.state import Store
 from metas.solvers.views import FALSE, TRUE, ZERO, Literal, Var, complement, fits_offset, shifted
 
-MAX_ENCODED_SIZE = 1 << 10  # a variable with more values gets no value literals
+# The order in which constraints are relaxed, while there is room. Those of the last stage are worth
+# it only if other rows speak of their variables' values.
+ESSENTIAL, USUAL, ON_ENCODED = STAGES = range(3)
+STAGE_COUNT = len(STAGES)
+ROOM = 1 << 21  # terms, for all but the essential rows
+ROW_OVERHEAD = 8  # terms that take as much memory as a row's other fields
 
 Relax = Callable[["Relaxer"], bool]  # tells whether the rows say all that the constraint does
-RELAXATIONS: dict[str, Relax] = {}
+RELAXATIONS: dict[str, tuple[Relax, int]] = {}
 
 
-def relaxes(*names: str) -> Callable[[Relax], Relax]:
+def relaxes(*names: str, stage: int = USUAL) -> Callable[[Relax], Relax]:
     """Also for their reified forms: the function obeys `call.holds` and `call.fails`."""
 
     def register(relax: Relax) -> Relax:
-        RELAXATIONS.update(dict.fromkeys(names, relax))
+        RELAXATIONS.update(dict.fromkeys(names, (relax, stage)))
         return relax
 
     return register
@@ -45,12 +78,15 @@ class Relaxation(Struct):
 
     relax: Callable[[Relaxer], bool]
     form: int
+    stage: int
 
 
 class Relaxer(Struct):
     store: Store
     call: Call
     primitives: Primitives
+    encodings: Encodings  # once the store is sealed
+    room: int
     is_spoilt: bool  # a number was too large for the rows of this constraint
 
 
@@ -89,11 +125,86 @@ def add_summand(this: Relaxer, factor: int, x: Var) -> None:
 
 
 @kernel
+def _is_redundant(this: Relaxer, low: float, high: float) -> bool:
+    """Whether the bounds of its columns imply the row that is being written."""
+    primitives = this.primitives
+    least = greatest = sum_value(primitives.constant)
+    for term in primitives.row.terms:
+        ends = column_range(this.store, primitives.columns[term.column])
+        if term.factor:
+            least += term.factor * ends[0 if term.factor > 0 else 1]
+            greatest += term.factor * ends[1 if term.factor > 0 else 0]
+    return (
+        (low == -inf or low <= least < MAX_EXACT)
+        and (high == inf or -MAX_EXACT < greatest <= high)
+        and min(abs(least), abs(greatest)) < MAX_EXACT
+    )
+
+
+@kernel
 def end_summands(this: Relaxer, low: float, high: float, control: Literal) -> None:
-    if not is_false(this.store, control):
+    if control == FALSE or (not is_virtual(this.store, control) and is_false(this.store, control)):
+        return
+    if not _is_redundant(this, low, high):
         row = finish_row(this.primitives, low, high, control)
         row.is_implied = True
         this.is_spoilt |= not row.is_integral
+        this.room -= ROW_OVERHEAD + len(row.terms)
+
+
+@inline
+def is_value(this: Relaxer, x: Var, value: int) -> Literal:
+    return value_literal(this.encodings, x, value)
+
+
+@kernel
+def can_encode(this: Relaxer, xs: Array[Var], rows_per_value: int) -> bool:
+    """Whether there is room for all their value literals, and so many short rows for each."""
+    count = 0
+    for x in xs[: len(xs) if this.encodings else 0]:
+        if not is_encodable(this.store, x):
+            return False
+        count += size(this.store, x)
+    return bool(this.encodings) and count * ROW_OVERHEAD * (1 + rows_per_value) <= this.room
+
+
+@inline
+def can_encode_one(this: Relaxer, x: Var) -> bool:
+    return can_encode(this, array_of(this.call.scratch, (x,)), 1)
+
+
+@kernel
+def are_mostly_encoded(this: Relaxer, xs: Array[Var]) -> bool:
+    count = 0
+    for x in xs[: len(xs) if this.encodings else 0]:
+        if not is_fixed(this.store, x):
+            count += 1 if is_encoded(this.encodings, x) else -1
+    return count >= 0 and can_encode(this, xs, 0)
+
+
+@kernel
+def relax_model(this: Relaxer, relaxations: Array[Relaxation], memory: Memory) -> None:
+    """Relax what the finite-domain solver has, once the store is at the root's fixpoint. `memory`
+    is needed only meanwhile."""
+    primitives, encodings = this.primitives, new(memory, Encodings)
+    encodings.primitives, encodings.memory = primitives, memory
+    encodings.by_variable = new_references(memory, Encoding, len(this.store.domains))
+    this.encodings, this.room = encodings, ROOM
+    for stage in range(STAGE_COUNT):
+        for item in this.call.model.constraints:
+            if item.predicate == WITHDRAWN or not item.taken_by & TO_FD:
+                continue
+            relaxation = relaxations[item.predicate]
+            if relaxation.stage != stage:
+                continue
+            if item.withheld_from & TO_LINEAR or (this.room <= 0 and stage != ESSENTIAL):
+                primitives.is_linear = False
+                _pin_variables(this, item)
+            else:
+                columns = len(primitives.columns)
+                relax_constraint(this, item, relaxation)
+                this.room -= ROW_OVERHEAD * (len(primitives.columns) - columns)
+    tie_literals(encodings)
 
 
 @kernel
@@ -137,25 +248,15 @@ def relax_constraint(this: Relaxer, item: Constraint, relaxation: Relaxation) ->
     return is_exact
 
 
-@kernel
-def relax_model(this: Relaxer, relaxations: Array[Relaxation]) -> None:
-    """Relax what the finite-domain solver has, once the store is at the root's fixpoint."""
-    for item in this.call.model.constraints:
-        if item.predicate != WITHDRAWN and item.taken_by & TO_FD:
-            if item.withheld_from & TO_LINEAR:
-                this.primitives.is_linear = False
-                _pin_variables(this, item)
-            else:
-                relax_constraint(this, item, relaxations[item.predicate])
-
-
 def relaxations_for(heap: Heap, model: Model) -> Array[Relaxation]:
     relaxations = new_array(heap.memory, Relaxation, len(model.predicates))
     for relaxation, predicate in zip(relaxations, model.predicates, strict=True):
         name = to_text(predicate.name)
         builtin = BUILTINS.get((name, predicate.arity))
         if builtin and (relax := RELAXATIONS.get(name.removesuffix("_reif").removesuffix("_imp"))):
-            relaxation.relax, relaxation.form = relax, builtin.form
+            relaxation.relax, stage = relax
+            relaxation.form = builtin.form
+            relaxation.stage = stage if builtin.form == PLAIN else max(stage, USUAL)
     return relaxations
 
 

@@ -9,15 +9,15 @@ from metas.solvers.kernel import libm
 from metas.solvers.kernel.intervals import TINY
 from metas.solvers.kernel.intrinsics import bits_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import new, null, push, resize
+from metas.solvers.kernel.memory import new, null, push, resize, set_capacity
 from metas.solvers.kernel.sorting import sort_by
 from metas.solvers.kernel.sums import add_product, clear_sum, sum_range
 from metas.solvers.linear.basis import NONBASIC, slack_of
 from metas.solvers.linear.program import LinearProgram, LoadedRow, keep_loaded, load_row
 from metas.solvers.primitives import MAX_EXACT, Row, add_term, find_column, is_in_force
-from metas.solvers.store.atoms import FLAGS, atom_is_refuted
+from metas.solvers.store.atoms import atom_is_refuted
 from metas.solvers.tolerances import SMALL_MAGNITUDE
-from metas.solvers.views import is_negated, variable_of
+from metas.solvers.views import is_negated, offset_of, variable_of
 
 VIOLATION = 1e-7  # of the magnitudes in a row
 MAX_IDLE_SOLVES = 30
@@ -36,33 +36,33 @@ class RowPool(Struct):
 
 @kernel
 def _big_m(this: RowPool, row: Row, side: float) -> bool:
-    """Add one side of a row with a literal as its condition, weakened just enough to hold when that
-    is false. False if the variables' bounds are too wide for it."""
+    """Add one side of a row that has a control, weakened just enough to hold when that is false.
+    False if the variables' bounds are too wide for it."""
     primitives, store, total = this.program.primitives, this.program.store, this.program.sum
-    bound, largest, atom = row.high if side > 0 else -row.low, 0.0, row.conditions[0]
+    bound, largest, control = row.high if side > 0 else -row.low, 0.0, row.control
     clear_sum(total)
     add_product(total, -1.0, bound)
     for term in row.terms:
         axis, factor = this.program.axes[term.column], side * term.factor
         add_product(total, factor, axis.high if factor > 0 else axis.low)
         largest = max(largest, abs(factor))
-    excess, column = sum_range(total)[1], find_column(primitives, variable_of(atom.flagged_slot))
+    excess, column = sum_range(total)[1], find_column(primitives, variable_of(control))
     if bound == inf or excess <= 0:
         return True
-    if not excess < MAX_BIG_M * largest or not 0 <= column < len(this.program.axes):
+    if not excess < MAX_BIG_M * largest:
         return False
-    sign = -1.0 if is_negated(atom.flagged_slot) else 1.0
     weakened = new(store.memory, Row)
+    set_capacity(store.memory, weakened.terms, len(row.terms) + 1)
     for term in row.terms:
         if term.column == column:
             return False
         add_term(store.memory, weakened, term.column, side * term.factor)
-    add_term(store.memory, weakened, column, sign * excess)
+    add_term(store.memory, weakened, column, -excess if is_negated(control) else excess)
     clear_sum(total)
     add_product(total, 1.0, bound)
-    add_product(total, excess, float(atom.value))
-    weakened.low, weakened.high = -inf, sum_range(total)[1]
-    weakened.is_integral = row.is_integral and weakened.high < MAX_EXACT and not total.noise
+    add_product(total, excess, float(1 - offset_of(control)))
+    weakened.low, weakened.high, weakened.folded_size = -inf, sum_range(total)[1], row.folded_size
+    weakened.is_integral = row.is_integral and total.size < MAX_EXACT and not total.noise
     push(store.memory, this.dormant, weakened)
     return True
 
@@ -71,15 +71,22 @@ def _big_m(this: RowPool, row: Row, side: float) -> bool:
 def add_model_row(this: RowPool, row: Row) -> None:
     """The program's bounds must hold for good."""
     store = this.program.store
-    if len(row.conditions) == 1 and not row.conditions[0].flagged_slot & FLAGS:
-        if atom_is_refuted(store, row.conditions[0]):
-            return
-        if _big_m(this, row, 1.0) & _big_m(this, row, -1.0):
-            return
-    if row.low == row.high and not len(row.conditions) and not row.is_lazy:
+    if row.control and (
+        atom_is_refuted(store, row.conditions[0])
+        or _big_m(this, row, 1.0) & _big_m(this, row, -1.0)
+    ):
+        return
+    if row.low == row.high and not len(row.conditions) and not row.is_implied:
         load_row(this.program, row)
     else:
         push(store.memory, this.dormant, row)
+
+
+@inline
+def _is_idle(loaded: LoadedRow, limit: int) -> bool:
+    return loaded.idle_solves > limit and (
+        loaded.row.low < loaded.row.high or loaded.row.is_implied
+    )
 
 
 @inline
@@ -137,11 +144,6 @@ def _retire(this: RowPool, row: Row) -> None:
         push(primitives.store.memory, this.dormant, row)
 
 
-@inline
-def _is_idle(loaded: LoadedRow, limit: int) -> bool:
-    return loaded.idle_solves > limit and (loaded.row.low < loaded.row.high or loaded.row.is_lazy)
-
-
 @kernel
 def unload_idle_rows(this: RowPool) -> None:
     """Before a solve. It waits until enough are idle to be worth factorising again, unless a row
@@ -158,6 +160,19 @@ def unload_idle_rows(this: RowPool) -> None:
     this.order.length = 0
     for place, loaded in enumerate(program.loaded):
         if _is_idle(loaded, MAX_IDLE_SOLVES // 2) or not is_in_force(program.store, loaded.row):
+            _retire(this, loaded.row)
+        else:
+            push(program.store.memory, this.order, place)
+    keep_loaded(program, this.order[:])
+
+
+@kernel
+def unload_slack_cuts(this: RowPool) -> None:
+    """Between rounds of cuts, which would otherwise pile up."""
+    program, this.order.length = this.program, 0
+    for place, loaded in enumerate(program.loaded):
+        is_old = place < len(program.simplex.basis)
+        if is_old and loaded.row.is_cut and slack_of(program.simplex, place).place != NONBASIC:
             _retire(this, loaded.row)
         else:
             push(program.store.memory, this.order, place)

@@ -285,7 +285,7 @@ def _stays_feasible_further_out(this: Simplex) -> bool:
 
 @inline
 def _run(this: Simplex, last_iteration: int, goal: SimplexVariable, cutoff: float) -> int:
-    while this.iterations < last_iteration:
+    while this.iterations < last_iteration and this.work < this.work_limit:
         if goal and not this.artificial_count and goal.cost * goal.value > cutoff:
             return PAST_CUTOFF
         leaving = _choose_leaving(this)
@@ -298,6 +298,15 @@ def _run(this: Simplex, last_iteration: int, goal: SimplexVariable, cutoff: floa
         if outcome != GOES_ON:
             return outcome
     return UNFINISHED
+
+
+@kernel
+def try_briefly(this: Simplex, iterations: int, goal: SimplexVariable, cutoff: float) -> int:
+    """Go on from an optimum whose basic variables have new bounds. The result is only an estimate."""
+    for variable in this.variables:
+        variable.alpha = 0.0
+    this.degenerate_steps = this.pivot_row.length = 0
+    return _run(this, this.iterations + iterations, goal, cutoff)
 
 
 @kernel

@@ -43,6 +43,12 @@ from metas.solvers.linear.certificate import (
     new_certificate,
     refutes,
 )
+from metas.solvers.linear.cuts.separation import (
+    Separator,
+    load_rounding_cuts,
+    load_subtour_cuts,
+    new_separator,
+)
 from metas.solvers.linear.program import (
     LinearProgram,
     load_row,
@@ -56,9 +62,10 @@ from metas.solvers.linear.row_pool import (
     add_model_row,
     load_violated_rows,
     unload_idle_rows,
+    unload_slack_cuts,
 )
 from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, PAST_CUTOFF, UNBOUNDED, UNFINISHED
-from metas.solvers.linear.usefulness import Usefulness, is_due, new_usefulness, note_use
+from metas.solvers.linear.usefulness import Usefulness, allowance, is_due, new_usefulness, note_use
 from metas.solvers.primitives import NO_COLUMN, Column, Primitives, Row, column_range, find_column
 from metas.solvers.store.narrowing import fail, remove, set_equal
 from metas.solvers.store.reals import LEAST_WIDTH, floor_of, ordinal_of, range_between
@@ -69,7 +76,10 @@ from metas.solvers.views import Var, is_negated, variable_of
 LEAST_SHARE = 0.1  # of a real's range, that a new bound must take off, so that cooperation ends
 MAX_ROUNDS, MAX_ROUNDS_AT_ROOT = 6, 100  # solves at one node, with other solvers in between
 MAX_SEPARATIONS = 50  # times that violated rows are loaded in one solve
-ITERATIONS, ITERATIONS_AT_ROOT = 500, 20_000
+ITERATIONS, ITERATIONS_AT_ROOT = 500, 200_000
+LEAST_MERIT, UNKNOWN_MERIT, MERIT_EXPONENT = 1, 10, 4
+CUT_ROUNDS, MAX_STALLS = 40, 3
+LEAST_CUT_GAIN = 0.02  # of what the rounds before it have gained
 MAX_PROBED, MAX_PROBED_AT_ROOT = 24, 200  # columns whose own least and greatest values are sought
 PROBING_ITERATIONS, PROBING_ROUNDS_AT_ROOT = 100, 4
 FARTHEST_BOUND = 1e20  # propagation may drive a bound towards infinity, where sums would overflow
@@ -82,10 +92,16 @@ class LinearSolver(KernelSolver):
     certificate: Certificate
     usefulness: Usefulness
     pseudocosts: Pseudocosts
+    separator: Separator  # unless cuts are switched off
+    cut_rounds: int  # that are left
     told: Cell  # the first of one for each slot: the bound that it has been told
     objective: int  # a column, or NO_COLUMN
     sign: float  # the objective times this is minimised
     objective_floor: float  # of that product, at the root
+    global_bound: (
+        float  # the relaxation's optimum, and its point, when no decision was last in force
+    )
+    global_point: Array[float]
     exclusive: Vector[Ref[Row]]  # the rows that no other solver has
     probed: Vector[int]  # the columns of those
     is_exclusive: Array[int]  # by column: it is among those
@@ -152,7 +168,7 @@ def _read_bounds(this: LinearSolver) -> None:
     store, columns = this.store, this.program.primitives.columns
     for number, axis in enumerate(this.program.axes):
         column = columns[number]
-        if column.is_value_literal:
+        if column.is_value_literal or column.is_auxiliary:
             axis.low, axis.high = column_range(store, column)
         else:
             low, high = read(store, this.told + column.x), -read(store, this.told + column.x + 1)
@@ -180,6 +196,12 @@ def is_solved_here(this: LinearSolver) -> bool:
     return this.has_optimum and read(this.store, this.last_solve) == this.solves
 
 
+@inline
+def _may_cut(this: LinearSolver, projection: Projection) -> bool:
+    is_due = projection.is_global and projection.insists and this.cut_rounds > 0
+    return is_due and bool(this.separator) and not read(this.store, this.is_assuming)
+
+
 @kernel
 def _is_still_optimal(this: LinearSolver) -> bool:
     if this.has_new_rows or not is_solved_here(this) or _cutoff(this) != this.last_cutoff:
@@ -204,6 +226,13 @@ def _fail(this: LinearSolver) -> None:
     fail(this.store, _cause(this, NO_COLUMN, -this.certificate.slack))
 
 
+@inline
+def _loads_rows(this: LinearSolver) -> bool:
+    return load_violated_rows(this.pool) or (
+        bool(this.separator) and load_subtour_cuts(this.separator)
+    )
+
+
 @kernel
 def _solve(this: LinearSolver, iterations: int, cutoff: float) -> int:
     """With all the rows that the solution would violate. It fails the store if it can."""
@@ -217,7 +246,7 @@ def _solve(this: LinearSolver, iterations: int, cutoff: float) -> int:
             return outcome
         if outcome == PAST_CUTOFF:
             cutoff = inf
-        elif outcome in (INFEASIBLE, UNFINISHED) or not load_violated_rows(this.pool):
+        elif outcome in (INFEASIBLE, UNFINISHED) or not _loads_rows(this):
             return outcome
     return _solve_loaded(this, iterations, inf)
 
@@ -252,6 +281,8 @@ def _project_bound(
     side = 1.0 if summand.factor > 0 else -1.0
     bound = side * implied_bound(this.certificate, summand)
     old, other = (axis.high, axis.low) if side > 0 else (-axis.low, -axis.high)
+    if column.is_auxiliary:
+        return shared
     if column.is_real:
         width = old - other if old - other < inf else 1 + min(abs(old), abs(other))
         if not (bound < old - max(LEAST_SHARE * width, LEAST_WIDTH) or bound < old == inf):
@@ -341,6 +372,25 @@ def _probe_where_due(this: LinearSolver, projection: Projection) -> None:
 
 
 @kernel
+def _cut_and_solve(this: LinearSolver) -> int:
+    """From an optimum: add rounds of cuts, for as long as they raise the bound."""
+    simplex, first, outcome, stalls = this.program.simplex, objective_value(this), OPTIMAL, 0
+    while this.cut_rounds > 0 and stalls < MAX_STALLS and outcome == OPTIMAL:
+        before, this.cut_rounds = objective_value(this), this.cut_rounds - 1
+        if simplex.work >= simplex.work_limit or simplex.has_new_rows:
+            return outcome
+        if not load_rounding_cuts(this.separator):
+            break
+        unload_slack_cuts(this.pool)
+        outcome = _solve(this, ITERATIONS_AT_ROOT, this.last_cutoff)
+        gain = objective_value(this) - before
+        stalls = 0 if gain > LEAST_CUT_GAIN * (before - first) + TOLERANCE else stalls + 1
+    if outcome == OPTIMAL:
+        this.cut_rounds = 0
+    return outcome
+
+
+@kernel
 def _solve_and_infer(this: LinearSolver, projection: Projection) -> None:
     program, store = this.program, this.store
     this.rounds, this.solves, this.has_new_rows = this.rounds + 1, this.solves + 1, False
@@ -353,9 +403,14 @@ def _solve_and_infer(this: LinearSolver, projection: Projection) -> None:
         return
     set_goal(program, this.objective, this.sign)
     outcome = _solve(
-        this, ITERATIONS_AT_ROOT if projection.is_root else ITERATIONS, this.last_cutoff
+        this, ITERATIONS_AT_ROOT if projection.is_global else ITERATIONS, this.last_cutoff
     )
+    if outcome == OPTIMAL and _may_cut(this, projection):
+        outcome = _cut_and_solve(this)
     this.has_optimum = outcome == OPTIMAL and not store.failed
+    if this.has_optimum and projection.is_global:
+        this.global_bound = max(this.global_bound, objective_value(this))
+        copy_into(this.global_point, program.point)
     if this.objective != NO_COLUMN and outcome != INFEASIBLE and not store.failed:
         certify(this.certificate)
         _infer(this, projection)
@@ -369,6 +424,7 @@ def _project(this: LinearSolver, projection: Projection) -> None:
     if projection.node != this.node:
         this.node, this.rounds = projection.node, 0
     has_rounds_left = this.rounds < (MAX_ROUNDS_AT_ROOT if projection.is_root else MAX_ROUNDS)
+    has_rounds_left &= not (this.rounds and simplex.work >= simplex.work_limit)
     if (
         has_rounds_left
         and not read(store, store.is_at_point)
@@ -377,12 +433,38 @@ def _project(this: LinearSolver, projection: Projection) -> None:
         work = simplex.work
         _read_bounds(this)
         simplex.work += 2 * len(this.program.axes)
-        if not _is_still_optimal(this):
+        simplex.work_limit = simplex.work + allowance(this.usefulness, projection.insists)
+        if _may_cut(this, projection) or not _is_still_optimal(this):
             _solve_and_infer(this, projection)
             update_pseudocosts(this.pseudocosts, objective_value(this), this.last_cutoff)
         note_use(this.usefulness, simplex.work - work, projection.insists)
-    if projection.is_strong and not store.failed and is_solved_here(this):
-        offer_fractional(this.pseudocosts, projection, objective_value(this))
+    if projection.is_strong:
+        offer_branching(this, projection)
+
+
+@kernel
+def relaxation_merit(this: LinearSolver, best: float) -> int:
+    """From 1 to 100: how well branching on the relaxation is likely to do. It goes by the share
+    that the relaxation closes of the gap between propagation's bound and the best solution."""
+    if this.objective == NO_COLUMN:
+        return LEAST_MERIT
+    if this.global_bound == -inf:
+        return UNKNOWN_MERIT
+    closed = this.global_bound - this.objective_floor
+    if best == inf or closed <= 0:
+        return UNKNOWN_MERIT if closed > 0 else LEAST_MERIT
+    share = closed / max(best - this.objective_floor, closed) if closed < inf else 1.0
+    return max(LEAST_MERIT, int(100 * share**MERIT_EXPONENT))
+
+
+@kernel
+def offer_branching(this: LinearSolver, projection: Projection) -> None:
+    """On a fractional integer, if the last optimum has one and belongs to the current node."""
+    simplex = this.program.simplex
+    if not this.store.failed and is_solved_here(this):
+        work, simplex.work_limit = simplex.work, END
+        offer_fractional(this.pseudocosts, projection, objective_value(this), this.last_cutoff)
+        note_use(this.usefulness, simplex.work - work, True)
 
 
 @kernel
@@ -400,6 +482,8 @@ def new_linear_solver(primitives: Primitives, objective: Var, told: Cell) -> Lin
         new_array(store.memory, int, count),
         new_array(store.memory, int, count),
     )
+    this.global_bound, this.global_point = -inf, new_array(store.memory, float, count)
+    this.separator, this.cut_rounds = new_separator(program), CUT_ROUNDS
     this.told, this.last_solve = told, told + len(store.bounds)
     copy_into(store.cells[told:], store.bounds[:])
     this.objective, this.sign = (

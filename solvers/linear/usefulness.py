@@ -1,20 +1,23 @@
-"""How often the linear solver is asked. It goes by counts, so runs repeat.
+"""How much work the linear solver may do. It goes by counts, so runs repeat.
 
-It may spend a small share of what propagation does, and each node that it refutes earns it more.
+Unless the search insists on it, it may spend a small share of what propagation does, and each node
+that it refutes earns it more.
 """
 
 from __future__ import annotations
 
 from metas.solvers.kernel.language import Struct, inline, kernel
 from metas.solvers.kernel.memory import new
-from metas.solvers.store.propagation import STEPS_BETWEEN_CHORES
+from metas.solvers.store.propagation import STEPS_BETWEEN_CHORES, effort
 from metas.solvers.store.state import Store
 
-WORK_PER_CHORE = 8 * STEPS_BETWEEN_CHORES  # of the simplex, that takes about as long
-FIRST_CREDIT = 2_000_000
+WORK_PER_STEP = 12  # of the simplex, that takes about as long as a step of propagation
+FIRST_CREDIT = 4_000_000
 MAX_CREDIT = 20_000_000
 SHARE = 0.03
-REWARD = 8.0  # a refutation pays for so many solves
+REWARD = 4.0  # a refutation pays for so many solves
+# When it is insisted on, one solve may take this much, or a share of all the search's effort.
+LEAST_ALLOWANCE, ALLOWANCE_SHARE = 20_000_000, 0.25
 
 
 class Usefulness(Struct):
@@ -33,15 +36,23 @@ def new_usefulness(store: Store) -> Usefulness:
 
 @inline
 def is_due(this: Usefulness) -> bool:
-    this.credit += SHARE * WORK_PER_CHORE * (this.store.chores - this.chores)
-    this.chores = this.store.chores
+    steps = STEPS_BETWEEN_CHORES * (this.store.chores - this.chores)
+    this.credit, this.chores = this.credit + SHARE * WORK_PER_STEP * steps, this.store.chores
     return this.credit > 0
 
 
 @inline
+def allowance(this: Usefulness, is_insisted_on: bool) -> int:
+    """The work that may go into the next solve."""
+    if is_insisted_on:
+        return max(LEAST_ALLOWANCE, int(ALLOWANCE_SHARE * WORK_PER_STEP * effort(this.store)))
+    return int(max(this.credit, FIRST_CREDIT))
+
+
+@inline
 def note_use(this: Usefulness, work: int, was_insisted_on: bool) -> None:
+    this.store.other_steps += work // WORK_PER_STEP
     if not was_insisted_on:
         this.mean_work += (work - this.mean_work) / 16
-        this.credit = min(
-            this.credit - work + REWARD * this.mean_work * this.store.failed, MAX_CREDIT
-        )
+        reward = REWARD * this.mean_work * this.store.failed
+        this.credit = min(this.credit - work + reward, MAX_CREDIT)

@@ -161,3 +161,9 @@ def _abandon(store: Store) -> None:
     if store.counts_failures:
         for variable in propagator_of(store, store.conflict).scope:
             store.domains[variable].failures += 1
+
+
+@inline
+def effort(store: Store) -> int:
+    """All the work so far, in steps. It is a clock by which runs repeat."""
+    return (store.chores + 1) * STEPS_BETWEEN_CHORES - store.steps_to_chores + store.other_steps

@@ -236,7 +236,8 @@ class Store(Struct):
     counts_failures: bool
     propagations: int
     steps_to_chores: int
-    chores: int  # so far; a measure of all the work done
+    chores: int  # so far
+    other_steps: int  # the work of the other solvers, in steps of propagation
     is_recording: bool  # a propagation has gone on for so long that its events are being kept
     is_creeping: bool  # and they have shown a bound that rises again and again
     recorded: Vector[Event]

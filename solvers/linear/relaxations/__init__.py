@@ -1,3 +1,9 @@
 """Linear relaxations, by family of constraints. Importing a module registers its own."""
 
-from metas.solvers.linear.relaxations import arithmetic, clauses, comparisons  # noqa: F401
+from metas.solvers.linear.relaxations import (  # noqa: F401
+    arithmetic,
+    clauses,
+    comparisons,
+    counting,
+    lookups,
+)

@@ -18,7 +18,7 @@ from metas.solvers.linear.relaxing import (
 )
 from metas.solvers.primitives import begin_row
 from metas.solvers.store.domains import is_false, is_true
-from metas.solvers.views import TRUE, Literal, complement
+from metas.solvers.views import TRUE, Literal
 
 
 @kernel
@@ -77,15 +77,3 @@ def _relax_both(this: Relaxer) -> bool:
     return _relax_or(
         this, complements(this.call.scratch, _both(this)), this.call.fails, this.call.holds
     )
-
-
-@relaxes("bool_not", "bool_xor")
-@kernel
-def _relax_not(this: Relaxer) -> bool:
-    a, b = view_at(this, 0), view_at(this, 1)
-    for other, control in ((b, this.call.holds), (complement(b), this.call.fails)):
-        begin_row(this.primitives)
-        add_summand(this, 1, a)
-        add_summand(this, 1, other)
-        end_summands(this, 1.0, 1.0, control)
-    return True

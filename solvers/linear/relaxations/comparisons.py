@@ -4,21 +4,26 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.fd.call import ints_at, translated
+from metas.solvers.fd.call import int_at, ints_at, translated
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.linear.relaxing import (
+    ESSENTIAL,
     Relaxer,
+    add_pair,
     add_summand,
+    can_encode_one,
     end_summands,
     exactly,
+    is_value,
     relaxes,
     view_at,
     view_in,
+    views_at,
 )
 from metas.solvers.model import VARIABLE, Value
 from metas.solvers.primitives import add_constant, begin_row
-from metas.solvers.store.domains import is_false
-from metas.solvers.views import FALSE, TRUE, Literal
+from metas.solvers.store.domains import is_false, is_fixed, lb, span
+from metas.solvers.views import FALSE, TRUE, Literal, negated
 
 
 @kernel
@@ -59,14 +64,36 @@ def _end_equal(this: Relaxer, equal: Literal, different: Literal) -> bool:
     return is_false(this.store, different)
 
 
-@relaxes("int_lin_le", "bool_lin_le")
+@kernel
+def _relax_equality(this: Relaxer, equal: Literal, different: Literal) -> bool:
+    store, x, y = this.store, view_at(this, 0), view_at(this, 1)
+    x, y = (y, x) if is_fixed(store, x) else (x, y)
+    if is_fixed(store, y) and span(store, x) > 1 and can_encode_one(this, x):
+        if not is_fixed(store, equal) or not is_fixed(store, different):
+            literal = is_value(this, x, lb(store, y))
+            add_pair(this, equal, negated(literal), -inf, 0.0)
+            add_pair(this, different, literal, -inf, 1.0)
+        return False
+    _write_difference(this)
+    if span(store, x) == span(store, y) == 1 and lb(store, x) == lb(store, y):
+        end_summands(this, 0.0, 0.0, equal)
+        begin_row(this.primitives)
+        add_summand(this, 1, x)
+        add_summand(this, 1, y)
+        total = 2 * exactly(this, lb(store, x)) + 1
+        end_summands(this, total, total, different)
+        return True
+    return _end_equal(this, equal, different)
+
+
+@relaxes("int_lin_le", "bool_lin_le", stage=ESSENTIAL)
 @kernel
 def _relax_linear_at_most(this: Relaxer) -> bool:
     _write_sum(this)
     return _end_at_most(this, 0.0)
 
 
-@relaxes("int_lin_eq", "bool_lin_eq")
+@relaxes("int_lin_eq", "bool_lin_eq", stage=ESSENTIAL)
 @kernel
 def _relax_linear_equal(this: Relaxer) -> bool:
     _write_sum(this)
@@ -80,35 +107,45 @@ def _relax_linear_different(this: Relaxer) -> bool:
     return _end_equal(this, this.call.fails, this.call.holds)
 
 
-@relaxes("int_le", "bool_le")
+@relaxes("int_le", "bool_le", stage=ESSENTIAL)
 @kernel
 def _relax_at_most(this: Relaxer) -> bool:
     _write_difference(this)
     return _end_at_most(this, 0.0)
 
 
-@relaxes("int_lt", "bool_lt")
+@relaxes("int_lt", "bool_lt", stage=ESSENTIAL)
 @kernel
 def _relax_below(this: Relaxer) -> bool:
     _write_difference(this)
     return _end_at_most(this, -1.0)
 
 
-@relaxes("int_eq", "bool_eq", "bool2int")
+@relaxes("int_eq", "bool_eq", "bool2int", stage=ESSENTIAL)
 @kernel
 def _relax_equal(this: Relaxer) -> bool:
-    _write_difference(this)
-    return _end_equal(this, this.call.holds, this.call.fails)
+    if this.call.holds == TRUE:
+        _write_difference(this)
+        return _end_equal(this, TRUE, FALSE)
+    return _relax_equality(this, this.call.holds, this.call.fails)
 
 
-@relaxes("int_ne")
+@relaxes("int_ne", "bool_ne", "bool_not", "bool_xor")
 @kernel
 def _relax_different(this: Relaxer) -> bool:
-    _write_difference(this)
-    return _end_equal(this, this.call.fails, this.call.holds)
+    return _relax_equality(this, this.call.fails, this.call.holds)
 
 
-@relaxes("int_plus")
+@relaxes("metas_increasing")
+@kernel
+def _relax_increasing(this: Relaxer) -> bool:
+    xs = views_at(this, 0)
+    for i in range(1, len(xs)):
+        add_pair(this, xs[i], negated(xs[i - 1]), float(int_at(this.call, 1)), inf)
+    return True
+
+
+@relaxes("int_plus", stage=ESSENTIAL)
 @kernel
 def _relax_plus(this: Relaxer) -> bool:
     begin_row(this.primitives)

@@ -1,0 +1,1 @@
+"""Cutting planes: rows that every solution meets, and the relaxation's optimum does not."""

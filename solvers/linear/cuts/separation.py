@@ -1,0 +1,174 @@
+"""One round of cuts: finds candidates, and loads the deepest that are not nearly parallel."""
+
+from __future__ import annotations
+
+from metas.solvers.kernel import libm
+from metas.solvers.kernel.intervals import TINY
+from metas.solvers.kernel.intrinsics import bits_of, float_of
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import new, new_array, push, resize
+from metas.solvers.kernel.sorting import sort_by
+from metas.solvers.linear.cuts.rounding import (
+    LEAST_EFFICACY,
+    Rounder,
+    add_to_sum,
+    begin_sum,
+    new_rounder,
+    rounds_to_cut,
+)
+from metas.solvers.linear.cuts.subtours import Subtours, separate_subtours
+from metas.solvers.linear.factorisation import factor_size, solve_backwards
+from metas.solvers.linear.program import LinearProgram, LoadedRow, load_row
+from metas.solvers.linear.sparse import zeros
+from metas.solvers.primitives import Row, activity_at, new_cut
+
+MAX_CUTS = 60
+MAX_TABLEAU_ROWS = 60
+MAX_PARALLELISM = 0.9
+LEAST_FRACTIONALITY = 0.01
+MAX_TERMS = 200  # of a cut, beside a tenth of the columns
+TIGHT = 0.1  # a row with more slack, in the simplex's units, is not rounded by itself
+STRAY_MULTIPLIER = 1e-9
+
+
+class Separator(Struct):
+    program: LinearProgram
+    rounder: Rounder
+    subtours: Subtours
+    found: Vector[Ref[Row]]
+    order: Vector[int]  # scratch, as are the rest
+    keys: Vector[int]
+    inverse_row: Vector[float]
+    dense: Array[float]
+    cuts: int  # so far
+
+
+@kernel
+def new_separator(program: LinearProgram) -> Separator:
+    memory = program.store.memory
+    this = new(memory, Separator)
+    this.program, this.rounder, this.subtours = program, new_rounder(program), new(memory, Subtours)
+    this.subtours.program, this.dense = program, new_array(memory, float, len(program.axes))
+    return this
+
+
+@kernel
+def _round_sum(this: Separator) -> None:
+    primitives = this.program.primitives
+    row = new_cut(primitives)
+    is_cut = (
+        rounds_to_cut(this.rounder, row) and len(row.terms) <= MAX_TERMS + len(this.dense) // 10
+    )
+    push(primitives.store.memory, this.found if is_cut else primitives.spare_rows, row)
+
+
+@inline
+def _fractionality(program: LinearProgram, column: int) -> float:
+    value = program.point[column]
+    return (
+        0.0 if program.primitives.columns[column].is_real else abs(value - libm.floor(value + 0.5))
+    )
+
+
+@kernel
+def _round_single_rows(this: Separator) -> None:
+    program = this.program
+    for loaded in program.loaded:
+        row, has_fraction, is_unit = loaded.row, False, True
+        if row.is_cut or len(row.conditions):
+            continue
+        for term in row.terms:
+            has_fraction |= _fractionality(program, term.column) > LEAST_FRACTIONALITY
+            is_unit &= abs(term.factor) == 1
+        activity = activity_at(row, program.point)
+        program.simplex.work += 3 * len(row.terms)
+        for sign, slack in ((1.0, row.high - activity), (-1.0, activity - row.low)):
+            if has_fraction and not (is_unit and row.is_integral) and slack * loaded.scale < TIGHT:
+                begin_sum(this.rounder)
+                add_to_sum(this.rounder, row, sign)
+                _round_sum(this)
+
+
+@kernel
+def _round_tableau_rows(this: Separator) -> None:
+    """Gomory's cuts: those of the basic integers that are most fractional for their rows' norms."""
+    program, simplex, memory = this.program, this.program.simplex, this.program.store.memory
+    resize(memory, this.keys, len(simplex.basis))
+    this.order.length = 0
+    for place, column in enumerate(simplex.basis):
+        if column < len(program.axes) and _fractionality(program, column) > LEAST_FRACTIONALITY:
+            this.keys[place] = -bits_of(
+                _fractionality(program, column) / simplex.variables[column].weight
+            )
+            push(memory, this.order, place)
+    sort_by(this.order[:], this.keys)
+    for place in this.order[: min(len(this.order), MAX_TABLEAU_ROWS)]:
+        multipliers = zeros(memory, this.inverse_row, len(simplex.basis))
+        multipliers[place] = program.axes[simplex.basis[place]].scale
+        solve_backwards(simplex.factors, multipliers)
+        simplex.work += factor_size(simplex.factors)
+        for sign in (1.0, -1.0):
+            begin_sum(this.rounder)
+            for number, loaded in enumerate(program.loaded):
+                if abs(multipliers[number]) > STRAY_MULTIPLIER and not len(loaded.row.conditions):
+                    add_to_sum(this.rounder, loaded.row, sign * multipliers[number] * loaded.scale)
+            _round_sum(this)
+
+
+@inline
+def _norm(row: Row) -> float:
+    total = TINY
+    for term in row.terms:
+        total += term.factor * term.factor
+    return libm.sqrt(total)
+
+
+@kernel
+def _is_parallel_to_any(this: Separator, row: Row, others: Array[LoadedRow]) -> bool:
+    norm, is_parallel = _norm(row), False
+    for term in row.terms:
+        this.dense[term.column] = term.factor
+    for other in others:
+        is_parallel |= activity_at(other.row, this.dense) > MAX_PARALLELISM * norm * _norm(
+            other.row
+        )
+        this.program.simplex.work += 2 * len(other.row.terms)
+    for term in row.terms:
+        this.dense[term.column] = 0.0
+    return is_parallel
+
+
+@kernel
+def _load_best(this: Separator) -> bool:
+    program, memory, first = this.program, this.program.store.memory, len(this.program.loaded)
+    resize(memory, this.keys, len(this.found))
+    resize(memory, this.order, len(this.found))
+    for place, row in enumerate(this.found):
+        efficacy = (activity_at(row, program.point) - row.high) / _norm(row)
+        this.order[place], this.keys[place] = place, -bits_of(max(efficacy, 0.0))
+    sort_by(this.order[:], this.keys)
+    for place in this.order:
+        row, is_deep = this.found[place], float_of(-this.keys[place]) > LEAST_EFFICACY
+        has_room = len(program.loaded) - first < MAX_CUTS
+        if is_deep and has_room and not _is_parallel_to_any(this, row, program.loaded[first:]):
+            load_row(program, row)
+        else:
+            push(memory, program.primitives.spare_rows, row)
+    this.found.length, this.cuts = 0, this.cuts + len(program.loaded) - first
+    return len(program.loaded) > first
+
+
+@kernel
+def load_subtour_cuts(this: Separator) -> bool:
+    """Whether there were any. These can be sought at any node."""
+    for circuit in this.program.primitives.circuits:
+        separate_subtours(this.subtours, circuit, this.found)
+    return len(this.found) > 0 and _load_best(this)
+
+
+@kernel
+def load_rounding_cuts(this: Separator) -> bool:
+    """The program must be at its optimum, with bounds that hold for good."""
+    _round_single_rows(this)
+    _round_tableau_rows(this)
+    return _load_best(this)
