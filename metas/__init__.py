@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from metas.annotations.plugins.combinators import Combinator, Node, Statistic, Status, Variable
     from metas.fzn_backend.verdict import Verdict
-    from metas.meta.plugins.strategies import Configuration
-    from metas.meta.plugins.strategies import Eager, Heuristic, Lazy, Strategy
+    from metas.meta.plugins.strategies import Configuration, Eager, Heuristic, Lazy, Strategy
     from metas.problem import Problem
     from metas.runs import Options, Run, solve, solve_flatzinc
     from metas.solvers.errors import MetasError, ModelError, PluginError, SetupError

@@ -107,16 +107,16 @@ def solve(model: str | File, data: Data = None, **options: Unpack[Options]) -> R
 
 
 def solve_flatzinc(model: str | File, **options: Unpack[Options]) -> Run:
-    """A FlatZinc model, in either form: its text, or a `Path`."""
+    """A FlatZinc model in either form, or a Minion model: its text, or a `Path`."""
     deadline, flags = _deadline_of(options), _flags_of(options)
-    model = _file_if_named(model, ".fzn", ".json", ".mzn")
+    model = _file_if_named(model, ".fzn", ".json", ".minion", ".mzn")
     if isinstance(model, str):
         source = Source("<text>", model.encode())
     else:
         source = Source.from_path(os.fspath(model))
     if is_minizinc(source):
         raise ModelError(f"{source.name} is MiniZinc, not FlatZinc; give it to metas.solve")
-    return Run(_search(as_text_form(source), flags, options, deadline), values_in)
+    return Run(_search(as_text_form(source, flags), flags, options, deadline), values_in)
 
 
 def _file_if_named(model: str | File, *endings: str) -> str | File:

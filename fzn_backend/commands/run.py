@@ -38,7 +38,7 @@ class Run:
         report.last_words = self._last_words
 
     def execute(self) -> None:
-        source = read_source(self._flags.file)
+        source = read_source(self._flags)
         load_kernel()
         with placed_in(source):
             self._job = self._set_up(source)

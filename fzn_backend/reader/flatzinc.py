@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from metas.annotations.language.terms import Argument, SolveItem, Term, Text, argument_of
-from metas.fzn_backend.flags import MINIZINC_ENDINGS, minizinc_advice
+from metas.fzn_backend.flags import MINIZINC_ENDINGS, Flags, minizinc_advice
 from metas.fzn_backend.reader import scanner as faults
 from metas.fzn_backend.reader.expressions import MAX_NESTING
 from metas.fzn_backend.reader.items import (
@@ -42,6 +42,7 @@ MESSAGES = {
     faults.BAD_INDEX_SET: "expected an array with one index set that starts at 1",
 }
 _MINIZINC_START = rb"(?:\s|%[^\r\n]*)*+(?:include|enum|function|annotation)\b"
+_MINION_START = rb"(?:\s|#[^\r\n]*)*+MINION"
 _ESCAPES = {"n": "\n", "t": "\t"}
 
 
@@ -54,11 +55,12 @@ class FlatZinc(NamedTuple):
     arrays: Array[Output]  # of variables, and not printed
 
 
-def read_source(path: str) -> Source:
+def read_source(flags: Flags) -> Source:
+    path = flags.file
     source = Source.from_path(path)
     if is_minizinc(source):
         raise ModelError(f"{source.name}: {minizinc_advice([path])}")
-    return as_text_form(source)
+    return as_text_form(source, flags)
 
 
 def is_minizinc(source: Source) -> bool:
@@ -70,12 +72,21 @@ def is_minizinc(source: Source) -> bool:
     return is_named_so and not re.search(rb"::\s*output_(var|array)\b|\A\s*\{", source.text)
 
 
-def as_text_form(source: Source) -> Source:
+def as_text_form(source: Source, flags: Flags | None = None) -> Source:
+    """JSON and Minion's language are rewritten as FlatZinc text."""
+    if re.match(_MINION_START, source.text):
+        from metas.fzn_backend.reader.minion.source import MinionSource
+
+        return MinionSource(source, wants_many=flags is None or _wants_many(flags))
     if not re.match(rb"\s*\{", source.text):
         return source
     from metas.fzn_backend.reader.json_form import JsonSource
 
     return JsonSource(source)
+
+
+def _wants_many(flags: Flags) -> bool:
+    return flags.all_solutions if flags.solution_limit is None else flags.solution_limit != 1
 
 
 def read_flatzinc(source: Source) -> FlatZinc:
@@ -90,6 +101,8 @@ def read_flatzinc(source: Source) -> FlatZinc:
     if reader.fault:
         raise ModelError(_explain(reader, source), reader.fault_position)
     source.page_out()
+    for output in reader.outputs if source.output_prefix else ():
+        output.name = output.name[len(source.output_prefix) :]
 
     def decode(value: Value) -> Argument:
         if value.type & ~ARRAY != ANNOTATION:

@@ -22,6 +22,8 @@ _MARKED_ENCODINGS = (
 
 
 class Source:
+    output_prefix = ""  # what the name of each output has in the text, and is printed without
+
     def __init__(self, name: str, content: bytes | mmap.mmap) -> None:
         self.name = name
         is_plain = isinstance(content, mmap.mmap) and content[:2].isascii() and 0 not in content[:2]
