@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from metas.meta.plugins.strategies import Configuration, Eager, Heuristic, Lazy, Strategy
     from metas.problem import Problem
     from metas.runs import Options, Run, solve, solve_flatzinc
+    from metas.solutions import Solution
     from metas.solvers.errors import MetasError, ModelError, PluginError, SetupError
     from metas.solvers.functions.solver import function
     from metas.solvers.protocol import Bounds, Constraint, Disjunction, Solver, Told, Unknown
@@ -17,8 +18,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Bounds", "Combinator", "Configuration", "Constraint", "Disjunction", "Eager", "Heuristic",
     "Lazy", "MetasError", "ModelError", "Node", "Options", "PluginError", "Problem", "Run",
-    "SetupError", "Solver", "Statistic", "Status", "Strategy", "Told", "Unknown", "Variable",
-    "Verdict", "function", "solve", "solve_flatzinc",
+    "SetupError", "Solution", "Solver", "Statistic", "Status", "Strategy", "Told", "Unknown",
+    "Variable", "Verdict", "function", "solve", "solve_flatzinc",
 ]  # fmt: skip
 
 _HOMES = (

@@ -13,7 +13,8 @@ from metas.expressions import Condition, Expression, Word, as_condition, as_expr
 from metas.flat_model import FlatModel
 from metas.flattening import Flattener
 from metas.fzn_backend.verdict import Verdict
-from metas.runs import Options, Solution, solve_flatzinc
+from metas.runs import Options, solve_flatzinc
+from metas.solutions import Solution
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.functions.solver import Function
 
@@ -116,7 +117,7 @@ class Problem:
         options = {"all_solutions": True, **options, "plugins": plugins}
         with solve_flatzinc(text, **options) as run:
             for values in run:
-                yield {name: read(values[x]) for name, (x, read) in readers}
+                yield Solution({name: read(values[x]) for name, (x, read) in readers})
             if run.verdict is Verdict.UNBOUNDED:
                 raise ModelError("the problem is unbounded")
             if run._gave_up or run.verdict is Verdict.UNKNOWN:

@@ -9,12 +9,13 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.plugins.loading import with_plugins
 from metas.fzn_backend.embedded.background import BackgroundSearch
 from metas.fzn_backend.embedded.compilation import Compilation
+from metas.fzn_backend.embedded.history import Sample
 from metas.fzn_backend.embedded.model_files import Data
 from metas.fzn_backend.flags import Flags, parse_flags
 from metas.fzn_backend.plugins.files import read_plugin, with_plugin_files
@@ -22,9 +23,13 @@ from metas.fzn_backend.reader.flatzinc import as_text_form, is_minizinc
 from metas.fzn_backend.reader.printed import values_in
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.verdict import Verdict
+from metas.plots import Criterion, plot_front, plot_history
+from metas.solutions import Solution, SolutionRecord, html_table
 from metas.solvers.errors import MetasError, ModelError, PluginError
 
-Solution = dict[str, Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 File = os.PathLike[str]
 
 _SWITCHES = {"all_solutions": "-a", "free_search": "-f"}
@@ -36,6 +41,7 @@ _SETTINGS = {
     "tolerance": "--tolerance",
     "gap": "--gap",
 }
+_SHOWN_STATISTICS = "solveTime", "nodes", "failures"
 
 
 class Options(TypedDict, total=False):
@@ -54,15 +60,19 @@ class Options(TypedDict, total=False):
 class Run(Iterator[Solution]):
     """The solutions of a model, as they are found. Closing it ends the search."""
 
-    def __init__(self, search: BackgroundSearch, decode: Callable[[str], Solution | None]) -> None:
+    def __init__(
+        self, search: BackgroundSearch, decode: Callable[[str], dict[str, Any] | None]
+    ) -> None:
         self._search, self._decode = search, decode
+        self._taken = SolutionRecord()
         self._close = weakref.finalize(self, search.close)
 
     def __next__(self) -> Solution:
         try:
-            while (solution := self._decode(self._search.next_solution())) is None:
+            while (values := self._decode(self._search.next_solution())) is None:
                 pass  # it repeats an earlier one
-            return solution
+            self._taken.add(values)
+            return Solution(values)
         except BaseException:
             self.close()
             raise
@@ -75,6 +85,52 @@ class Run(Iterator[Solution]):
     @property
     def statistics(self) -> dict[str, float]:
         return self._search.statistics
+
+    @property
+    def history(self) -> list[Sample]:
+        """The time, objective and bound at each change, and at the end. It is empty if the model
+        has no objective."""
+        self._search.history.sample()
+        return [*self._search.history.samples]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The objective and its bound against time."""
+        return plot_history(self.history, ax)
+
+    def plot_pareto(
+        self,
+        x: Criterion,
+        y: Criterion,
+        *,
+        maximize: bool | tuple[bool, bool] = False,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """The Pareto front of the solutions that have been taken from the run. Each criterion is
+        a name in them, or a function of one."""
+        senses = (maximize, maximize) if isinstance(maximize, bool) else maximize
+        if len(senses) != 2 or not all(isinstance(sense, bool) for sense in senses):
+            raise TypeError(f"maximize must be a bool or a pair of them, not {maximize!r}")
+        return plot_front(self._taken, (x, y), senses, ax)
+
+    def _summary(self) -> dict[str, object]:
+        statistics = self.statistics
+        entries = {
+            "verdict": self.verdict.value,
+            "state": "closed" if self._search.is_closed else "open",
+            "taken": self._taken.count,
+            "objective": statistics.get("objective"),
+            "bound": statistics.get("objectiveBound"),
+        }
+        return {name: value for name, value in entries.items() if value is not None}
+
+    def __repr__(self) -> str:
+        return f"<Run {' '.join(f'{name}={value}' for name, value in self._summary().items())}>"
+
+    def _repr_html_(self) -> str:
+        statistics, latest = self.statistics, self._taken.latest
+        counts = {name: statistics[name] for name in _SHOWN_STATISTICS if name in statistics}
+        solution = {"latest solution": latest} if latest else {}
+        return html_table((self._summary() | counts | solution).items())
 
     @property
     def _gave_up(self) -> bool:

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from metas.annotations.language.compiler import Compiler, Host
+from metas.fzn_backend.embedded.history import History
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.parallel.pools.cores import Cores
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
@@ -37,6 +38,7 @@ class BackgroundSearch:
         self._compilers: list[Compiler] = []
         self._cores: Cores | None = None
         self.clean_ups: list[Callable[[], object]] = [self._room.release, self._stop]
+        self.history = History()
         self.verdict = Verdict.UNKNOWN
         self._final_statistics: dict[str, float] | None = None
         with _loading:
@@ -54,15 +56,20 @@ class BackgroundSearch:
                 job = Job(read_flatzinc(source), flags, host._replace(note_compiler=self._watch))
                 self._form = job.form
                 self._searching = searching = SolutionStream(job, lambda: self._open_pool(job))
+                if job.solving.is_optimising and not self._is_closed:
+                    self.history.begin(searching)
                 self._messages.put(None)
                 if self._deadline < math.inf:
                     self._stop_at_deadline()
                 for batch in () if self._is_closed else searching.batches():
                     searching.count(batch)
+                    self.history.sample()
                     self._messages.put(batch)
-                    self._room.acquire()
+                    with self.history.paused():
+                        self._room.acquire()
                     if self._is_closed:
                         break
+            self.history.end()
             self._messages.put(None)
         except RecursionError as error:
             self._messages.put(ModelError(describe(error)))
@@ -99,6 +106,7 @@ class BackgroundSearch:
             with contextlib.suppress(queue.Empty):
                 message = self._messages.get(timeout=min(max(left, 0), WAKE_SECONDS))
                 break
+            self.history.sample()  # the bound also moves between solutions
             if left <= 0:
                 self.close()
                 return None
@@ -131,7 +139,12 @@ class BackgroundSearch:
     def statistics(self) -> dict[str, float]:
         return self._final_statistics or (self._searching.statistics if self._searching else {})
 
+    @property
+    def is_closed(self) -> bool:
+        return self._is_closed
+
     def close(self) -> None:
+        self.history.end()
         self._is_closed, self._final_statistics = True, self.statistics
         while self.clean_ups:
             self.clean_ups.pop()()
