@@ -63,6 +63,7 @@ def _choose(search: Search, this: BaseSearch, xs: Array[Var]) -> Var:
                 seen += 1
                 best = x if random_below(search, seen) == 0 else best
     elif this.cost:
+        store.scanned += len(xs)
         for x in xs:
             if not is_fixed(store, x):
                 cost = this.cost(store, x)

@@ -45,7 +45,7 @@ from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_struct, new
 from metas.solvers.linear.usefulness import is_due
 from metas.solvers.primitives import NO_COLUMN
-from metas.solvers.store.domains import contains, domain_of, nearest_value
+from metas.solvers.store.domains import contains, domain_of, lb, nearest_value
 from metas.solvers.store.narrowing import fail
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.state import DECISION, new_cell, read, update, write
@@ -65,6 +65,8 @@ def _run(search: Search, this: Cooperating, may_split: bool) -> int:
         projection.is_root and not this.is_optional
     )
     ending = run_loop(configuration, may_split)
+    if projection.is_global and not (store.failed or (store.log and store.log.level)):
+        search.objective_bound = max(search.objective_bound, lb(store, search.objective))
     if configuration.has_strengthened:
         search.claim = max(search.claim, CLAIM_RESTS_ON_POST)
     if ending == NO_PROGRESS or (ending == SOLVED and len(configuration.delayed)):

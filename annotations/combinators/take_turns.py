@@ -3,6 +3,8 @@ proportion to their weights. A search gains weight with each solution, and loses
 
 from __future__ import annotations
 
+from math import inf
+
 from metas.annotations.engine.instructions import Program, evaluate
 from metas.annotations.engine.protocol import Combinator, Search, activate
 from metas.annotations.language.compiler import Compiler, builds
@@ -21,7 +23,7 @@ MAX_BONUS = 4.0  # a weight stays within this factor of the one that is given
 class Share(Struct):
     weight: Program
     bonus: float
-    effort: float  # each turn's, divided by the weight at its end
+    effort: float  # each turn's, divided by the bonus at its end
 
 
 class TakeTurns(Combinator):
@@ -34,7 +36,7 @@ class TakeTurns(Combinator):
 
 @inline
 def _weight(search: Search, share: Share) -> float:
-    return share.bonus * share.weight.result.real_low if evaluate(search, share.weight) else 0.0
+    return share.weight.result.real_low if evaluate(search, share.weight) else 0.0
 
 
 @kernel
@@ -47,18 +49,21 @@ def _end_turn(search: Search, this: TakeTurns) -> None:
     elif found:
         share.bonus, cost = min(share.bonus * REWARD, MAX_BONUS), cost // 4
     elif search.nodes - this.nodes <= 1:  # it has nothing to do yet, and waits for the first
-        share.effort = max(share.effort, first.effort)
-    share.effort += cost / max(_weight(search, share), TINY)
+        share.effort = max(
+            share.effort, first.effort * _weight(search, share) / max(_weight(search, first), TINY)
+        )
+    share.effort += cost / share.bonus
 
 
 @kernel
 def _start(search: Search, this: TakeTurns) -> None:
     if this.nodes:
         _end_turn(search, this)
-    this.turn = 0
+    this.turn, least = 0, inf
     for turn, share in enumerate(this.shares):
-        if share.effort < this.shares[this.turn].effort and _weight(search, share) > 0:
-            this.turn = turn
+        weight = _weight(search, share)
+        if weight > 0 and share.effort / weight < least:
+            this.turn, least = turn, share.effort / weight
     this.nodes, this.solutions = max(search.nodes, 1), search.solutions
     this.effort = effort(search.store)
     activate(search, this, this.turn)

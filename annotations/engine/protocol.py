@@ -306,6 +306,7 @@ def settle(search: Search) -> None:
     """Propagate the current node, with the nogoods and the bound of the best solution so far."""
     store = search.store
     set_ub(store, search.objective, search.objective_limit, GIVEN)
+    set_lb(store, search.objective, search.objective_bound, GIVEN)
     if store.log and not store.failed:
         assert_nogoods(search.learner)
     if propagate(store) and search.cooperate:

@@ -14,6 +14,7 @@ from metas.solvers.store.state import DECISION, HOLE, Atom, Inference, LogEntry,
 from metas.solvers.views import variable_of
 
 MAX_MINIMISING_DEPTH = 16
+SCANS_PER_CITED_ATOM = 4
 NO_PREMISE = -1  # as a trail mark
 
 
@@ -62,6 +63,7 @@ def conflict_level(store: Store) -> int:
 def _take_reason(store: Store, analysis: Analysis) -> None:
     log = store.log
     analysis.cited += len(log.reason)
+    store.scanned += SCANS_PER_CITED_ATOM * len(log.reason)
     for atom in log.reason:
         number, needed = locate(store, atom)
         entry = log.entries[number]
@@ -171,6 +173,7 @@ def _is_implied(store: Store, analysis: Analysis, entry: LogEntry, depth: int) -
     if entry.cause == DECISION or entry.is_essential or depth > MAX_MINIMISING_DEPTH:
         return False
     is_implied = explain_entry(store, entry, analysis.question, True)
+    store.scanned += len(log.reason) - start
     for place in range(start, len(log.reason) if is_implied else start):
         number, needed = locate(store, log.reason[place])
         premise = log.entries[number]

@@ -110,6 +110,7 @@ def _moves_on(store: Store, this: Nogoods, watch: NogoodWatch, watched: Atom) ->
     if atom_holds(store, watch.blocker):
         return False
     header = header_at(this, watch.nogood)
+    store.scanned += len(atoms) // 4
     i = header.resume_at  # going round from here is optimal (Gent, 2013)
     for _ in range(2, len(atoms)):
         atom = atoms[i]
@@ -133,7 +134,7 @@ def _visit(
     store: Store, this: Nogoods, watches: Vector[NogoodWatch], first: Atom, last_value: int
 ) -> None:
     """Visit the watches of the atoms from `first` up to a value, which have come to hold."""
-    place = 0
+    place, store.scanned = 0, store.scanned + len(watches)
     while place < len(watches):
         watch = watches[place]
         place += 1

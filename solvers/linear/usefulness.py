@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from metas.solvers.kernel.language import Struct, inline, kernel
 from metas.solvers.kernel.memory import new
-from metas.solvers.store.propagation import STEPS_BETWEEN_CHORES, effort
+from metas.solvers.store.propagation import effort, own_effort
 from metas.solvers.store.state import Store
 
 WORK_PER_STEP = 12  # of the simplex, that takes about as long as a step of propagation
@@ -23,7 +23,7 @@ LEAST_ALLOWANCE, ALLOWANCE_SHARE = 20_000_000, 0.25
 class Usefulness(Struct):
     store: Store
     credit: float
-    chores: int  # of the store, when they were last credited
+    steps: int  # of the store, when they were last credited
     mean_work: float
 
 
@@ -36,8 +36,8 @@ def new_usefulness(store: Store) -> Usefulness:
 
 @inline
 def is_due(this: Usefulness) -> bool:
-    steps = STEPS_BETWEEN_CHORES * (this.store.chores - this.chores)
-    this.credit, this.chores = this.credit + SHARE * WORK_PER_STEP * steps, this.store.chores
+    steps = own_effort(this.store)
+    this.credit, this.steps = this.credit + SHARE * WORK_PER_STEP * (steps - this.steps), steps
     return this.credit > 0
 
 

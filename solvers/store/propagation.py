@@ -23,6 +23,7 @@ from metas.solvers.store.state import (
 )
 
 STEPS_BETWEEN_CHORES = 1 << 10
+SCANS_PER_STEP = 4  # that take about as long
 FIRST_CYCLE_CHECK = 8  # chores in one propagation; another follows each time they double
 HOPELESS_CHORES, CREEPING_REPEATS = 64, 16  # by then, a cycle that still turns has no shortcut
 MAX_RECORDED_CHORES = 256  # the steps of so many are searched for a cycle
@@ -125,6 +126,7 @@ def _dequeue(store: Store) -> Propagator:
 @inline
 def _run(store: Store, this: Propagator) -> None:
     store.propagations += 1
+    store.scanned += len(this.scope)
     answer = this.propagate(store, this)
     this.at_fixpoint = answer == AT_FIXPOINT and not this.repeats_variable
     if answer == ENTAILED:
@@ -164,6 +166,12 @@ def _abandon(store: Store) -> None:
 
 
 @inline
+def own_effort(store: Store) -> int:
+    steps = (store.chores + 1) * STEPS_BETWEEN_CHORES - store.steps_to_chores
+    return steps + store.scanned // SCANS_PER_STEP
+
+
+@inline
 def effort(store: Store) -> int:
     """All the work so far, in steps. It is a clock by which runs repeat."""
-    return (store.chores + 1) * STEPS_BETWEEN_CHORES - store.steps_to_chores + store.other_steps
+    return own_effort(store) + store.other_steps

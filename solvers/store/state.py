@@ -237,6 +237,7 @@ class Store(Struct):
     propagations: int
     steps_to_chores: int
     chores: int  # so far
+    scanned: int  # variables, atoms and watches that have been looked at, roughly
     other_steps: int  # the work of the other solvers, in steps of propagation
     is_recording: bool  # a propagation has gone on for so long that its events are being kept
     is_creeping: bool  # and they have shown a bound that rises again and again

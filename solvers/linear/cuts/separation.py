@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from metas.solvers.kernel import libm
 from metas.solvers.kernel.intervals import TINY
-from metas.solvers.kernel.intrinsics import bits_of, float_of
+from metas.solvers.kernel.intrinsics import END, bits_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push, resize
 from metas.solvers.kernel.sorting import sort_by
@@ -26,7 +26,10 @@ MAX_CUTS = 60
 MAX_TABLEAU_ROWS = 60
 MAX_PARALLELISM = 0.9
 LEAST_FRACTIONALITY = 0.01
-MAX_TERMS = 200  # of a cut, beside a tenth of the columns
+MAX_TERMS = 500  # of a cut, beside a tenth of the columns
+# Dense cuts slow every iteration, so together they get only so many terms for each of the model's.
+ROOM_FACTOR, LEAST_ROOM = 2, 1000
+SHORT_CUT = 20.0  # terms; beyond that, length counts against a cut
 TIGHT = 0.1  # a row with more slack, in the simplex's units, is not rounded by itself
 STRAY_MULTIPLIER = 1e-9
 
@@ -139,19 +142,28 @@ def _is_parallel_to_any(this: Separator, row: Row, others: Array[LoadedRow]) -> 
 
 
 @kernel
-def _load_best(this: Separator) -> bool:
+def _load_best(this: Separator, room: int) -> bool:
+    """`room` is for their terms."""
     program, memory, first = this.program, this.program.store.memory, len(this.program.loaded)
     resize(memory, this.keys, len(this.found))
     resize(memory, this.order, len(this.found))
     for place, row in enumerate(this.found):
         efficacy = (activity_at(row, program.point) - row.high) / _norm(row)
-        this.order[place], this.keys[place] = place, -bits_of(max(efficacy, 0.0))
+        score = (
+            efficacy / libm.sqrt(SHORT_CUT + len(row.terms)) if efficacy > LEAST_EFFICACY else 0.0
+        )
+        this.order[place], this.keys[place] = place, -bits_of(score)
     sort_by(this.order[:], this.keys)
     for place in this.order:
-        row, is_deep = this.found[place], float_of(-this.keys[place]) > LEAST_EFFICACY
-        has_room = len(program.loaded) - first < MAX_CUTS
-        if is_deep and has_room and not _is_parallel_to_any(this, row, program.loaded[first:]):
+        row = this.found[place]
+        has_room = len(program.loaded) - first < MAX_CUTS and len(row.terms) <= room
+        if (
+            this.keys[place]
+            and has_room
+            and not _is_parallel_to_any(this, row, program.loaded[first:])
+        ):
             load_row(program, row)
+            room -= len(row.terms)
         else:
             push(memory, program.primitives.spare_rows, row)
     this.found.length, this.cuts = 0, this.cuts + len(program.loaded) - first
@@ -163,7 +175,7 @@ def load_subtour_cuts(this: Separator) -> bool:
     """Whether there were any. These can be sought at any node."""
     for circuit in this.program.primitives.circuits:
         separate_subtours(this.subtours, circuit, this.found)
-    return len(this.found) > 0 and _load_best(this)
+    return len(this.found) > 0 and _load_best(this, END)
 
 
 @kernel
@@ -171,4 +183,7 @@ def load_rounding_cuts(this: Separator) -> bool:
     """The program must be at its optimum, with bounds that hold for good."""
     _round_single_rows(this)
     _round_tableau_rows(this)
-    return _load_best(this)
+    room = LEAST_ROOM
+    for loaded in this.program.loaded:
+        room += len(loaded.row.terms) * (-1 if loaded.row.is_cut else ROOM_FACTOR)
+    return _load_best(this, room // 2)
