@@ -6,18 +6,13 @@ the integers are tried at their values, and then the node goes to the sub-search
 
 from __future__ import annotations
 
-from metas.annotations.engine.cooperating import cooperating_of
+from metas.annotations.engine.cooperating import cooperating_of, follows_point
 from metas.annotations.engine.protocol import Combinator, Search, branch, send_enter, settle
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
-from metas.solvers.cooperating import ABOVE, AT_MOST, EQUAL
-from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.linear.program import LinearProgram
 from metas.solvers.linear.solver import is_solved_here, offer_branching
-from metas.solvers.primitives import NO_COLUMN, column_range
-from metas.solvers.store.domains import ub
-from metas.solvers.store.reals import floor_of
+from metas.solvers.primitives import NO_COLUMN
 from metas.solvers.store.state import Cell, new_cell, read, update, write
 
 
@@ -26,41 +21,16 @@ class RelaxationSearch(Combinator):
     next_column: Cell  # while it follows an integral point, and else NO_COLUMN
 
 
-@kernel
-def _follows_point(search: Search, this: RelaxationSearch, program: LinearProgram) -> bool:
-    """Branch towards the point's value of the next open column. False once all have theirs, or if
-    one cannot."""
-    store, columns = search.store, program.primitives.columns
-    for number in range(read(store, this.next_column), len(columns)):
-        column, value = columns[number], floor_of(program.point[number] + 0.5)
-        x, (low, high) = column.x, column_range(store, column)
-        if column.is_real or column.is_auxiliary or number == program.goal:
-            continue
-        if not low <= value <= high or is_infinite(value):
-            update(store, this.next_column, NO_COLUMN)
-            return False
-        if low < high and (value or not column.is_value_literal):
-            update(store, this.next_column, number)
-            if column.is_value_literal:
-                branch(search, x, EQUAL, column.value)
-            elif value < ub(store, x):
-                branch(search, x, AT_MOST, value)
-            else:
-                branch(search, x, ABOVE, value - 1)
-            return True
-    update(store, this.next_column, len(columns))
-    return False
-
-
 @inline
 def _branches(search: Search, this: RelaxationSearch) -> bool:
     cooperating, store = cooperating_of(search), search.store
     linear, projection = cooperating.linear, cooperating.configuration.projection
     if read(store, this.next_column) != NO_COLUMN:
-        if _follows_point(search, this, linear.program):
+        if follows_point(search, linear.program.point, this.next_column):
             return True
-        if read(store, this.next_column) != NO_COLUMN:
+        if read(store, this.next_column) == len(linear.program.point):
             return False
+        write(store, this.next_column, NO_COLUMN)
     if this.insists and not read(store, cooperating.insists):
         write(store, cooperating.insists, True)
         settle(search)
@@ -73,7 +43,7 @@ def _branches(search: Search, this: RelaxationSearch) -> bool:
         return False
     write(store, this.next_column, 0)
     update(store, cooperating.insists, not cooperating.is_optional)  # the point stays optimal
-    return _follows_point(search, this, linear.program)
+    return follows_point(search, linear.program.point, this.next_column)
 
 
 @kernel

@@ -113,6 +113,11 @@ def _read_relaxation_merit(search: Search, this: Instruction) -> None:
         this.low = this.high = relaxation_merit(cooperating_of(search).linear, best_value)
 
 
+@kernel
+def _read_solutions_so_far(search: Search, this: Instruction) -> None:
+    this.low = this.high = search.solutions
+
+
 def _define(name: str, reader: Callable[..., None], **handlers: Callable[..., None]) -> None:
     def collector(compiler: Compiler, instruction: Instruction) -> Combinator:
         instruction.evaluate = reader
@@ -135,3 +140,6 @@ _define("time", read_clock, start=_start_time)
 
 _define("effort", _read_effort, start=_start_effort)
 _define("relaxation_merit", _read_relaxation_merit)
+
+
+_define("solutions_so_far", _read_solutions_so_far)

@@ -123,6 +123,8 @@ class Search(Struct):
     counts_failures: bool  # whether the store is to, once learning has been switched off
     parked: Cell  # how many atoms have left the activity heap on the way to the current node
 
+    cores: Struct  # the combinator that reformulates the objective, if any
+
     cooperation: Struct  # what the next two work with
     cooperate: Callable[[Search], None]  # if any: runs the cooperation loop on the current node
     note_solution: Callable[[Search], None]  # if any

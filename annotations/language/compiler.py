@@ -71,6 +71,8 @@ class Compiler:
         search.is_exhaustive, search.pause_at = True, END
         search.parked, search.next_review = new_cell(call.store, 0), END
         self.reads_clock = self.learns = False
+        self.disabled: Collection[str] = ()  # techniques
+        self.counters: dict[str, Callable[[], int]] = {}  # for the run's statistics
         self.cooperation: Cooperation | None = None
         self.labelled: list[Array[Var]] = []  # the variables of each labelling in the annotation
         self.decisions = heap.ints(())  # the model's own variables that are open

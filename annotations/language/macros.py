@@ -19,7 +19,7 @@ PRUNE, LABEL_REST = term("metas_prune"), term("metas_complete")
 COOPERATE = term("metas_cooperate")
 FAILURES, SOLUTIONS = statistic("failures"), statistic("solutions")
 
-FIRST_BUDGET, RELAXATION_WEIGHT = 400, 0.04
+FIRST_BUDGET, MERIT_WEIGHT, CORE_FAILURES = 400, 0.04, 300
 NEIGHBOURHOOD_FAILURES = 50
 NEIGHBOURHOOD_PATIENCE = 4  # easy solutions from neighbourhoods, before these probe the objective
 
@@ -77,8 +77,15 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
                 term("below", statistic("effort"), BUDGET), term("metas_relaxation_search", active)
             ),
         ),
+        limit_failures(CORE_FAILURES, term("metas_core_search", active)),
+        limit_failures(NEIGHBOURHOOD_FAILURES, term("metas_local_search", active)),
     ]
-    merit = term("real_add", [RELAXATION_WEIGHT], [term("to_real", statistic("relaxation_merit"))])
-    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight, merit]))
+    merits = [
+        term("real_add", [MERIT_WEIGHT], [term("to_real", statistic(name))])
+        for name in ("relaxation_merit", "core_merit")
+    ]
+    is_unsolved = term("to_real", term("at_most", statistic("solutions_so_far"), 0))
+    jumping = term("real_add", [0.02, 0.2], [1.0, is_unsolved])
+    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight, *merits, jumping]))
     runs = term("metas_with", BUDGET, FIRST_BUDGET, runs)
     return sequence(term("metas_probe_literals"), runs)

@@ -18,7 +18,7 @@ NOT_SEARCHES = (
     "mzn_expression_name",
     "mzn_constraint_name",
 )
-READ_ACTIVITY = ("metas_activity", "metas_activity_search")
+READ_ACTIVITY = ("metas_activity", "metas_activity_search", "metas_core_search")
 
 
 class AnnotationParts(NamedTuple):

@@ -119,7 +119,7 @@ class Instance:
             learns,
             END if keeps_learning else FIRST_REVIEW,
         )
-        compiler.cooperation = self.cooperation
+        compiler.cooperation, compiler.disabled = self.cooperation, options.disabled
         return compiler
 
     def _plugin_solvers(self) -> dict[str, PluginSolver]:

@@ -191,6 +191,7 @@ class SequentialSearch:
             "restarts": search.restarts,
             "peakDepth": search.peak_depth,
             **({"nogoods": learner.conflicts, "backjumps": search.backjumps} if learner else {}),
+            **{name: count() for name, count in self._instance.compiler.counters.items()},
             **(self.cooperation.counts if self.cooperation else {}),
         }
 

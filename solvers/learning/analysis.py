@@ -120,6 +120,19 @@ def resolve_back_to(store: Store, analysis: Analysis, level: int, trail_mark: in
     _end(analysis)
 
 
+@kernel
+def resolve_to_decisions(store: Store, analysis: Analysis) -> None:
+    """Leave in `nogood` the decisions that imply the cited atoms, the latest first."""
+    _begin(store, analysis, 0, 0)
+    entries, analysis.nogood.length = store.log.entries[:], 0
+    for number in range(len(entries) - 1, 0, -1):
+        if entries[number].is_seen and entries[number].cause == DECISION:
+            push(store.memory, analysis.nogood, _atom_of(entries[number]))
+        elif entries[number].is_seen:
+            _resolve(store, analysis, entries[number])
+    _end(analysis)
+
+
 @inline
 def _other_bound(store: Store, entry: LogEntry) -> LogEntry:
     """The seen entry that, with this one, says that a variable has one value; or else null."""

@@ -21,9 +21,9 @@ from metas.solvers.learning.nogoods import (
     new_nogoods,
 )
 from metas.solvers.learning.thresholds import decay
-from metas.solvers.store.atoms import holds_at, opposite_atom
+from metas.solvers.store.atoms import atom_slot, holds_at, opposite_atom
 from metas.solvers.store.citing import cite_decisions
-from metas.solvers.store.domains import is_fixed
+from metas.solvers.store.domains import domain_of, is_fixed
 from metas.solvers.store.log import go_back, make_root, new_log
 from metas.solvers.store.narrowing import impose
 from metas.solvers.store.state import DECISION, Atom, Inference, Log, Store, read
@@ -129,6 +129,14 @@ def _check_known(this: Learner) -> None:
         this.has_lost_known = this.store.stop_requested = True
 
 
+@kernel
+def _names_private_variable(store: Store, atoms: Array[Atom]) -> bool:
+    for atom in atoms:
+        if domain_of(store, atom_slot(atom)).is_private:
+            return True
+    return False
+
+
 @inline
 def _cite_conflict(this: Learner) -> None:
     store = this.store
@@ -177,9 +185,10 @@ def learn(this: Learner, floor: Floor) -> int:
     this.total_levels += levels
     if analysis.bumps:
         decay(this.nogoods.thresholds)
-    _check_known(this)
-    if this.exchange:
-        publish(this.exchange, store.memory, analysis.nogood, analysis.lbd)
+    if (this.exchange or len(this.known)) and not _names_private_variable(store, analysis.nogood):
+        _check_known(this)
+        if this.exchange:
+            publish(this.exchange, store.memory, analysis.nogood, analysis.lbd)
     cause = add_nogood(store, this.nogoods, analysis.nogood, analysis.lbd)
     add_assertion(store, this.nogoods, analysis.nogood[0], cause, analysis.premise_mark)
     return LEARNT

@@ -180,6 +180,7 @@ class Domain(Struct):
     degree: int
     impact: float  # a moving average of how many changes deciding it has led to
     failures: int  # of the propagators on it, while `Store.counts_failures`
+    is_private: bool  # the search gives it a meaning, which other searches of the model do not know
     is_real: bool  # its values are the ordinals of doubles
 
 
