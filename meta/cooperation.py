@@ -114,8 +114,8 @@ def _order_variables(
     for variable in range(count):
         if not fd.is_decision[variable]:
             this.order[place], place = variable, place + 1
-    for number, variable in enumerate(call.model.variables):
-        if not variable.flags & (INTRODUCED | DEFINED):
+    for number, declared in enumerate(call.model.variables):
+        if not declared.flags & (INTRODUCED | DEFINED):
             fd.is_decision[variable_of(call.views[number])] = True
 
 

@@ -33,7 +33,7 @@ class Decoder:
         return Constraint(name, [self._value(value) for value in item.arguments])
 
     def with_real_outputs(self, constraint: Constraint, first_output: int) -> Constraint:
-        """Constant floats among a function's outputs become unknowns, for a point to be fitted to."""
+        """Constant floats among a function's outputs become unknowns, to fit points to."""
 
         def as_unknown(output: Any) -> Any:
             if isinstance(output, float):

@@ -25,7 +25,9 @@ function var int: failures() = statistic("failures");
 function var int: solutions() = statistic("solutions");
 function var int: time() = statistic("time");
 function var int: effort() = statistic("effort");
+function var int: solutions_so_far() = statistic("solutions_so_far");
 function var int: relaxation_merit() = statistic("relaxation_merit");
+function var int: core_merit() = statistic("core_merit");
 
 % Fresh at every call, so that macros cannot capture each other's.
 function var int: search_int() :: promise_total :: no_cse =
@@ -117,6 +119,8 @@ annotation metas_probe_literals;
 annotation metas_probe_objective(int: patience, ann: s);
 annotation metas_adaptive_neighbourhood(array[int] of var int: xs, ann: s);
 annotation metas_relaxation_search(ann: s);
+annotation metas_core_search(ann: s);
+annotation metas_local_search(ann: s);
 annotation metas_take_turns(array[int] of ann: searches, array[int] of var float: weights);
 annotation metas_free(ann: given, ann: s);
 
@@ -132,6 +136,8 @@ function ann: adaptive_neighbourhood(array[$E] of var int: xs, ann: s) =
 function ann: adaptive_neighbourhood(ann: s) = metas_adaptive_neighbourhood([], s);
 function ann: relaxation_search(ann: s) = metas_relaxation_search(s);
 function ann: relaxation_search() = relaxation_search(label_rest());
+function ann: core_search(ann: s) = metas_core_search(s);
+function ann: local_search(ann: s) = metas_local_search(s);
 function ann: take_turns(array[int] of ann: searches, array[int] of var float: weights) =
   metas_take_turns(searches, weights);
 
@@ -225,27 +231,38 @@ function ann: lns(array[$E] of var int: xs, int: percent, int: effort, ann: s) =
   ])));
 
 %% Free search
-% What `-f` runs, with the model's own annotation as `s`. Runs on the whole tree, between Luby
-% restarts, take turns with searches near the best solution.
+% What `-f` runs, with the model's own annotation as `s`. Five searches take turns: the whole tree
+% between Luby restarts, neighbourhoods of the best solution, branching on the linear relaxation,
+% cores, and local search. The last three get more time where they show promise.
 
 function ann: free_search() = free_search(and([]));
 function ann: free_search(ann: s) = free_search(s, 100, 3, 1.0);
 function ann: free_search(ann: s, int: restart_unit, int: annotation_period, float: lns_weight) =
   let {
     var int: run = search_int();
+    var int: budget = search_int();
     ann: annotated = and([s, label_rest()]);
     ann: active = activity_search(annotated);
   } in
   metas_free(s, and([
     probe_literals(),
-    with(run, -1, restart(true, take_turns([
+    with(budget, 400, with(run, -1, restart(true, take_turns([
       and([
         assign(run, run + 1),
         limit(failures() < restart_unit * metas_luby_term(1 + run div annotation_period),
           probe_objective(ifthenelse(run mod annotation_period = 0, annotated, active)))
       ]),
-      limit(failures() < 50, adaptive_neighbourhood(probe_objective(4, active)))
-    ], [1.0, lns_weight])))
+      limit(failures() < 50, adaptive_neighbourhood(probe_objective(4, active))),
+      and([
+        assign(budget, budget + budget div 2),
+        limit(effort() < budget, relaxation_search(active))
+      ]),
+      limit(failures() < 300, core_search(active)),
+      limit(failures() < 50, local_search(active))
+    ], [
+      1.0, lns_weight, 0.04 * relaxation_merit(), 0.04 * core_merit(),
+      0.02 + 0.2 * (solutions_so_far() <= 0)
+    ]))))
   ]));
 
 %% Cooperation

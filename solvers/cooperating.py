@@ -115,7 +115,7 @@ def offer_split(
 
 
 class StoreSolver(KernelSolver):
-    """A solver whose constraints are propagators of the search's store: on integers, or on reals."""
+    """A solver whose constraints are propagators of the search's store, on integers or reals."""
 
     is_real: bool
     watched: Vector[Var]  # its variables that some other solver wants to hear of

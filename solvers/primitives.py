@@ -158,7 +158,7 @@ def is_virtual(store: Store, x: Var) -> bool:
 
 @kernel
 def new_virtual(this: Primitives, x: Var, value: int) -> Literal:
-    """The literal of `x = value`, or an auxiliary if `x` is ZERO. Not before the store is sealed."""
+    """The literal of `x = value`, or an auxiliary if `x` is ZERO. The store must be sealed."""
     variable, this.virtual_count = (
         len(this.store.domains) + this.virtual_count,
         this.virtual_count + 1,

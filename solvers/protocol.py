@@ -94,7 +94,7 @@ class Solver:
     name: ClassVar[str]
 
     def accept(self, constraint: Constraint) -> bool:
-        """Whether it can use this constraint. For one of the model, it is asked before the search."""
+        """Whether it can use this constraint. For the model's, it is asked before the search."""
         raise NotImplementedError
 
     def tell(self, constraint: Constraint) -> Told:

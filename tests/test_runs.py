@@ -78,7 +78,7 @@ def test_a_time_limit_keeps_the_solutions_so_far(threads):
 def test_a_time_limit_ends_an_endless_propagation_at_the_root():
     before = set(threading.enumerate())
     crawls = f"""var 0..{2**60}: x; var 0..{2**60}: y; var 0..{2**60}: z; var 1..2: i;
-        constraint array_var_int_element(i, [x, x], z); constraint int_lt(z, y); constraint int_lt(y, x); solve satisfy;"""
+        constraint int_div(z, i, x); constraint int_lt(z, y); constraint int_lt(y, x); solve satisfy;"""
     run = metas.solve_flatzinc(crawls, time_limit=0.5)
     assert ([*run], run.verdict) == ([], "unknown")
     wait_until(lambda: set(threading.enumerate()) <= before)

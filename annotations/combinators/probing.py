@@ -58,7 +58,7 @@ def _build_probe_literals(compiler: Compiler) -> Combinator:
 
 
 class ObjectiveProbe(Combinator):
-    """While solutions come easily, it first asks for one that is better by a step, which doubles."""
+    """While solutions come easily, it first asks for one that is better by a doubling step."""
 
     patience: int  # easy solutions in a row before the first step
     streak: int

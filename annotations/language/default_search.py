@@ -81,7 +81,7 @@ def _labelling(xs: Any) -> Term:
 def default_search(
     compiler: Compiler, printed: Array[Var], enumerates: bool, last: Term | None
 ) -> Term:
-    """If it `enumerates`, it finds each assignment of `printed` once. `last` follows the integers."""
+    """If it `enumerates`, each assignment of `printed` comes once. `last` follows the integers."""
     labelling, decisions = _new_labelling(compiler), compiler.decisions
     ends = [
         0,

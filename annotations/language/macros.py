@@ -19,8 +19,11 @@ PRUNE, LABEL_REST = term("metas_prune"), term("metas_complete")
 COOPERATE = term("metas_cooperate")
 FAILURES, SOLUTIONS = statistic("failures"), statistic("solutions")
 
-FIRST_BUDGET, MERIT_WEIGHT, CORE_FAILURES = 400, 0.04, 300
-NEIGHBOURHOOD_FAILURES = 50
+FIRST_BUDGET = 400  # of effort, for branching on the relaxation; it grows by half at each turn
+MERIT_WEIGHT = 0.04  # so a search of full merit, 100, gets four times the share of the whole tree
+CORE_FAILURES = 300  # a core that takes longer to find is seldom worth having
+NEIGHBOURHOOD_FAILURES = 50  # many short tries beat a few long ones
+LOCAL_SEARCH_WEIGHT, FIRST_SOLUTION_WEIGHT = 0.02, 0.2  # the second is added until one is found
 NEIGHBOURHOOD_PATIENCE = 4  # easy solutions from neighbourhoods, before these probe the objective
 
 
@@ -85,7 +88,7 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
         for name in ("relaxation_merit", "core_merit")
     ]
     is_unsolved = term("to_real", term("at_most", statistic("solutions_so_far"), 0))
-    jumping = term("real_add", [0.02, 0.2], [1.0, is_unsolved])
-    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight, *merits, jumping]))
+    local = term("real_add", [LOCAL_SEARCH_WEIGHT, FIRST_SOLUTION_WEIGHT], [1.0, is_unsolved])
+    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight, *merits, local]))
     runs = term("metas_with", BUDGET, FIRST_BUDGET, runs)
     return sequence(term("metas_probe_literals"), runs)

@@ -12,6 +12,7 @@ from metas.annotations.engine.instructions import Instruction
 from metas.annotations.engine.protocol import Decision, Search
 from metas.annotations.language.compiler import Builder, Collector, Compiler
 from metas.annotations.language.terms import Argument, Term, Text
+from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.errors import blamed_on, check_arguments
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.language import Struct
@@ -55,12 +56,12 @@ class Variable:
 
 
 _RELATIONS = {  # as a decision, and what to add to the value
-    "=": (protocol.EQUAL, 0),
-    "!=": (protocol.DIFFERENT, 0),
-    "<=": (protocol.AT_MOST, 0),
-    "<": (protocol.AT_MOST, -1),
-    ">": (protocol.ABOVE, 0),
-    ">=": (protocol.ABOVE, -1),
+    "=": (EQUAL, 0),
+    "!=": (DIFFERENT, 0),
+    "<=": (AT_MOST, 0),
+    "<": (AT_MOST, -1),
+    ">": (ABOVE, 0),
+    ">=": (ABOVE, -1),
 }
 
 

@@ -132,7 +132,8 @@ class ModelNames:
     def __call__(self, position: int) -> str:
         """One that MiniZinc has made up is described by those that it is computed from."""
         name = self._own_name(position)
-        waiting, seen, sources = [position] * name.startswith(INVENTED), {-1, 0}, []
+        waiting, seen = [position] * name.startswith(INVENTED), {-1, 0}
+        sources: list[str] = []
         while waiting and len(sources) < MAX_SOURCES:
             if (position := waiting.pop(0)) not in seen:
                 seen.add(position)

@@ -19,7 +19,7 @@ from metas.solvers.kernel.memory import copy_into, resize
 from metas.solvers.learning.learner import Learner
 from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot
 from metas.solvers.store.state import Atom
-from metas.solvers.views import Var, is_negated, offset_of, slot_of, variable_of
+from metas.solvers.views import Var, is_negated, negated, offset_of, slot_of, variable_of
 
 CLOCK_TICK = 0.001  # seconds
 
@@ -88,8 +88,8 @@ class Driver:
         """Once a solution is as good, the known one may rightly be excluded."""
         search, learner = self._search, self._search.learner
         if learner and learner.known:
-            value = learner.known[slot_of(search.objective)] + offset_of(search.objective)
-            if value > search.objective_limit:
+            opposite = negated(search.objective)
+            if -(learner.known[slot_of(opposite)] + offset_of(opposite)) > search.objective_limit:
                 learner.known = learner.known[:0]
 
     def _lost_known_solution(self, learner: Learner) -> MetasError:

@@ -134,7 +134,7 @@ class Instance:
 
     @property
     def _depends_on_learning(self) -> bool:
-        """Activities come from nogoods, and nogoods are all that a restart keeps of its failures."""
+        """Activities come from nogoods, which are also all that a restart keeps of its failures."""
         parts, values = self.parts, self._request.search_values.values()
         restarts = "metas_restart" in parts.combinators and FAILURES in values
         return parts.reads_activity or bool(parts.restart) or restarts

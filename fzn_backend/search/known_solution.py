@@ -15,12 +15,16 @@ from metas.solvers.errors import MetasError
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.memory import null, to_list, to_text
 from metas.solvers.model import FLOAT, SET, VARIABLE
+from metas.solvers.store.domains import domain_of
 from metas.solvers.store.narrowing import fix
+from metas.solvers.store.reals import number_at, ordinal_of
 from metas.solvers.store.state import GIVEN, Log
+
+TOLERANCES_OF_ROOM = 100  # an exact solution is taken to lie this near to one that is printed
 
 
 def complete_solution(path: str, source: Source, host: Host, options: SearchOptions) -> list[int]:
-    """The store's bounds at that solution."""
+    """The store's bounds at that solution. A real gets a range, as its value is approximate."""
     printed = Source.from_path(path)
     try:
         wanted = values_in(printed.between(0, len(printed.text)))
@@ -29,9 +33,7 @@ def complete_solution(path: str, source: Source, host: Host, options: SearchOpti
     flatzinc = read_flatzinc(source)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
     solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-    solving.prepare(
-        options, form.views
-    )  # with the same options, so that the variables are the same
+    solving.prepare(options, form.views)  # the same options give the same variables
     solving.store.log = null(Log)  # an unsound nogood must not hide the solution here too
     for output in flatzinc.outputs:
         values, items = (
@@ -44,8 +46,17 @@ def complete_solution(path: str, source: Source, host: Host, options: SearchOpti
             for x, value in zip(solving.views(items), values, strict=True):
                 fix(solving.store, x, saturated(value), GIVEN)
     for _ in solving.solutions():
-        return to_list(solving.search.incumbent)
+        return _with_reals_widened(solving, options.tolerances.feasibility)
     raise MetasError(f"{path} is not a solution of the model")
+
+
+def _with_reals_widened(solving: SequentialSearch, tolerance: float) -> list[int]:
+    bounds = to_list(solving.search.incumbent)
+    for slot, bound in enumerate(bounds):
+        if domain_of(solving.store, slot).is_real:
+            low = number_at(bound)
+            bounds[slot] = ordinal_of(low - TOLERANCES_OF_ROOM * tolerance * max(abs(low), 1))
+    return bounds
 
 
 def _flat(value: Any) -> list[Any]:

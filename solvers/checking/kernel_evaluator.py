@@ -86,7 +86,7 @@ def _add(this: Evaluator, factor: float, x: float, relation: int) -> None:
 
 @inline
 def _compares(this: Evaluator, relation: int) -> bool:
-    """Strict comparisons get no tolerance, and must survive printing and being added up in doubles."""
+    """Strict comparisons get no tolerance, and must survive printing and summing in doubles."""
     excess, slack = sum_value(this.excess), this.tolerance * this.size
     if relation in (EQ, LE, GE):
         return (excess <= slack or relation == GE) and (excess >= -slack or relation == LE)

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from metas.solvers.errors import PluginError
-from metas.solvers.model import Constraint
-from metas.solvers.protocol import Bounds, Solver, Span, Told, Unknown
+from metas.solvers.protocol import Bounds, Constraint, Solver, Span, Told, Unknown
 from metas.solvers.tolerances import scale_of
 
 SAME_REAL = 1e-9  # a real this narrow, relative to its size, counts as fixed

@@ -44,7 +44,7 @@ def _tilt(shape: Shape, x: float, slope: float, side: float) -> float:
 
 @kernel
 def _greatest_on_piece(shape: Shape, piece: Interval, slope: float, side: float) -> float:
-    """Of `_graph`, where the curve is convex or concave: at an end, or under a tangent near the top."""
+    """Of `_graph` on a convex or concave curve: at an end, or under a tangent near the top."""
     start, end = piece
     greatest = max(_graph(shape, start, slope, side), _graph(shape, end, slope, side))
     if not _tilt(shape, start, slope, side) > 0 > _tilt(shape, end, slope, side):

@@ -297,7 +297,7 @@ def _box_of(this: Polisher, column: int, roams: bool) -> Interval:
 
 @kernel
 def _steps(this: Polisher, roams: bool, is_confined: bool) -> bool:
-    """Move the current point to the optimum of the tangents, within the radii if it `is_confined`."""
+    """Move the point to the optimum of the tangents, within the radii if it `is_confined`."""
     program = this.program
     for column, axis in enumerate(program.axes):
         axis.low, axis.high = _box_of(this, column, roams)
@@ -363,7 +363,7 @@ def polish(this: Polisher, roams: bool, is_thorough: bool) -> bool:
 
 @kernel
 def improve(this: Polisher) -> None:
-    """Follow the objective downhill from the point that was found, and keep the better of the two."""
+    """Follow the objective downhill from the point that was found, and keep the better one."""
     points = this.points
     copy_into(this.kept, points.found)
     copy_into(this.current, points.found)
@@ -386,7 +386,7 @@ def polish_around_hints(this: Polisher) -> bool:
 @kernel
 def move_off_bounds(this: Polisher) -> None:
     """Look for a point that passes as `found` did, with no decision at a declared bound. MiniZinc
-    turns `x != bound` into the next double as the bound, and then rounds that back in writing it."""
+    turns `x != bound` into the next double as the bound, and rounds that back in writing it."""
     points, program, is_at_bound = this.points, this.program, False
     read_store_bounds(program)
     for column, axis in enumerate(program.axes):

@@ -150,7 +150,7 @@ def _add_gradient(this: Roots, row: Row, width: int) -> None:
 
 @kernel
 def _has_pivots_from(matrix: Array[float], width: int, first: int) -> bool:
-    """Gaussian elimination, from left to right: whether each column from `first` on gets a pivot."""
+    """Gaussian elimination, left to right: whether each column from `first` on gets a pivot."""
     done, height = 0, len(matrix) // width
     for column in range(width):
         best = done

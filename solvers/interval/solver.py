@@ -281,7 +281,7 @@ def _widest(this: IntervalSolver, is_wanted: Array[int]) -> int:
 
 @kernel
 def _most_violated(this: IntervalSolver) -> tuple[int, bool]:
-    """An operand of a primitive that the linear solver's point misses, and whether it has a kink."""
+    """An operand of a primitive that the relaxation's point misses, and whether it has a kink."""
     best, greatest, is_kinked = NO_COLUMN, 0.0, False
     for primitive in this.primitives.nonlinear[
         : len(this.primitives.nonlinear) if len(this.suggested) else 0
@@ -437,7 +437,7 @@ def new_interval_solver(points: Points, cells: Cell) -> IntervalSolver:
         defines_operand = False
         for term in row.terms[: len(row.terms) if row.low == row.high else 0]:
             defines_operand |= (
-                this.polisher.is_operand[term.column]
+                bool(this.polisher.is_operand[term.column])
                 and not primitives.columns[term.column].is_decision
             )
         for term in row.terms[: len(row.terms) if defines_operand else 0]:

@@ -1,4 +1,4 @@
-"""Reformulates a sum that is being minimised, by its cores (Gange, Berg, Demirović and Stuckey, 2020).
+"""Reformulates a minimised sum by its cores (Gange, Berg, Demirović and Stuckey, 2020).
 
 A core is a set of terms that cannot all have their least values. Part of their weight moves to a
 new term, their sum, whose least value is greater by one. So the bound on the whole sum rises.

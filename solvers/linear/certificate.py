@@ -47,7 +47,7 @@ DATA_MARGIN = 2.0**-46
 CANCELLED, CANCELLED_IF_FREE = 2.0**-49, 1e-11
 STRAY = 2.0**-44  # below this share of the largest, a multiplier is a rounding error
 FAINT = 1e-9  # below this share, a factor is not worth citing a bound for
-# Strict rows refute with no margin, unless other rows are so much larger that their rounding counts.
+# Strict rows refute with no margin, unless other rows are so large that their rounding counts.
 MAX_SIZE_BESIDE_STRICT = 1e8
 UPWARDS = 1 + 2.0**-48  # covers the rounding of a few operations on positive numbers
 SAFE_SHARE = 0.9999  # of a surplus, that is spent: the rest covers the rounding of the weaker bound
@@ -249,7 +249,7 @@ def _cite_bound(this: Certificate, summand: Summand, bound: float) -> None:
 @kernel
 def explain_certificate(this: Certificate, inferred: int, surplus: float) -> Cause:
     """The cause of a bound on the column `inferred`, or of any inference if that is NO_COLUMN. The
-    slack may grow by the `surplus`, which is spent on doing without the bounds that matter least."""
+    slack may grow by the `surplus`, which is spent on leaving out the bounds that matter least."""
     store = this.program.store
     if not store.log:
         return DECISION

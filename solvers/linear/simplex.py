@@ -302,7 +302,7 @@ def _run(this: Simplex, last_iteration: int, goal: SimplexVariable, cutoff: floa
 
 @kernel
 def try_briefly(this: Simplex, iterations: int, goal: SimplexVariable, cutoff: float) -> int:
-    """Go on from an optimum whose basic variables have new bounds. The result is only an estimate."""
+    """Go on from an optimum whose basic variables have new bounds. The result is an estimate."""
     for variable in this.variables:
         variable.alpha = 0.0
     this.degenerate_steps = this.pivot_row.length = 0
@@ -311,7 +311,7 @@ def try_briefly(this: Simplex, iterations: int, goal: SimplexVariable, cutoff: f
 
 @kernel
 def run_simplex(this: Simplex, iterations: int, goal: SimplexVariable, cutoff: float) -> int:
-    """If there is a `goal`, it alone has a cost, and the run may end once that passes the cutoff."""
+    """If there is a `goal`, only it has a cost, and the run may end once that passes the cutoff."""
     last_iteration, outcome = this.iterations + iterations, UNFINISHED
     this.artificial_bound, this.degenerate_steps, this.pivot_row.length = (
         FIRST_ARTIFICIAL_BOUND,

@@ -101,7 +101,7 @@ def test_a_crawl_at_the_root_is_finished_by_plain_search():
     top = 10**7
     model = f"""var 0..1: x :: output_var; var bool: b; var 1..2: i;
         var 0..{top}: y; var 0..{top}: z; var 0..{top}: w;
-        constraint bool2int(b, x); constraint array_var_int_element(i, [y, y], w);
+        constraint bool2int(b, x); constraint int_div(w, i, y);
         constraint int_lt_imp(w, z, b); constraint int_lt_imp(z, y, b);
         solve :: int_search([x], input_order, indomain_min, complete) maximize x;"""
     printed = fzn_metas(model, "--learning", "on", "--check")

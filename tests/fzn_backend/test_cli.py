@@ -19,7 +19,7 @@ UPWARDS = "solve :: int_search([x], input_order, indomain_min, complete) maximiz
 # One solution at once; for a better one, bounds creep towards each other for ever.
 CRAWLS = f"""
 var 0..1: x :: output_var; var bool: b; var 0..{2**61}: y; var 0..{2**61}: z;
-var 0..{2**61}: w; var 1..2: i; constraint array_var_int_element(i, [y, y], w);
+var 0..{2**61}: w; var 1..2: i; constraint int_div(w, i, y);
 constraint bool2int(b, x); constraint int_lt_imp(w, z, b); constraint int_lt_imp(z, y, b);
 {UPWARDS}"""
 

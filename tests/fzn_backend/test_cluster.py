@@ -124,7 +124,7 @@ def test_an_interruption_leaves_no_task_and_no_process(number, dask, tmp_path):
     [worker] = dask.add_workers(1)
     (path := tmp_path / "crawls.fzn").write_text(f"""var 0..1: x :: output_var; var bool: b;
         var 0..{2**61}: y; var 0..{2**61}: z; var 0..{2**61}: w; var 1..2: i;
-        constraint array_var_int_element(i, [y, y], w); constraint bool2int(b, x);
+        constraint int_div(w, i, y); constraint bool2int(b, x);
         constraint int_lt_imp(w, z, b); constraint int_lt_imp(z, y, b);
         solve :: int_search([x], input_order, indomain_min, complete) maximize x;""")
     with start(path, "-v", "--cluster", dask.address) as solver:

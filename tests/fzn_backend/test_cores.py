@@ -37,7 +37,7 @@ def test_threads_share_a_proof(flags, division):
     assert division in printed.err
 
 
-def test_processes_share_a_mixed_model():
+def test_threads_share_a_mixed_model():
     alone, shared = (
         minizinc(WEIGHTS + "solve satisfy; output [show(w)];", "-a", "-s", "-p", n, "--non-unique")
         for n in (1, 2)
@@ -64,17 +64,25 @@ def test_a_combinator_that_depends_on_order_runs_alone():
 
 def test_a_solution_is_not_held_back_by_an_endless_propagation():
     crawls = f"""var 0..1: x :: output_var; var bool: b; var 0..{2**61}: y; var 0..{2**61}: z;
-        var 0..{2**61}: w; var 1..2: i; constraint array_var_int_element(i, [y, y], w);
+        var 0..{2**61}: w; var 1..2: i; constraint int_div(w, i, y);
         constraint bool2int(b, x); constraint int_lt_imp(w, z, b); constraint int_lt_imp(z, y, b);
         solve :: int_search([x], input_order, indomain_min, complete) satisfy;"""
     assert fzn_metas(crawls, "-a", "-p", 2, "-t", 4000).solutions == ["x = 0;"]
 
 
+def start_processes(folder, top):
+    """A plug-in holds the GIL, so its workers are processes."""
+    (plugin := folder / "cube.py").write_text(
+        "import metas\n@metas.function\ndef cube(x):\n    return x**3\n"
+    )
+    model = f"""predicate cube(var int: x, var int: y); array[1..4] of var 1..{top}: w;
+        var 1..{top**3}: y; constraint cube(w[4], y); solve satisfy;"""
+    return start(flat(folder, model), "-a", "-p", 2, "--plugin", plugin)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_the_run(number, tmp_path):
-    with start(
-        flat(tmp_path, WEIGHTS.replace("1..7", "1..30") + "solve satisfy;"), "-a", "-p", 2
-    ) as solver:
+    with start_processes(tmp_path, 99) as solver:
         children = wait_until(solver.children)
         solver.send_signal(number)
         assert "----------" in solver.stdout.read()
@@ -82,7 +90,7 @@ def test_no_process_outlives_the_run(number, tmp_path):
 
 
 def test_a_process_that_dies_forfeits_the_proof(tmp_path):
-    with start(flat(tmp_path, WEIGHTS + "solve satisfy;"), "-a", "-p", 2) as solver:
+    with start_processes(tmp_path, 9) as solver:
         wait_until(solver.children)[0].kill()
         out, err = solver.communicate()
     assert (solver.returncode, "=====" in out) == (0, False)

@@ -57,8 +57,8 @@ def test_a_remote_worker_uses_the_files_that_it_is_sent(is_stale, tmp_path):
     if is_stale:
         write(folder, dict.fromkeys(FILES, "raise SystemExit('an old version')"))
     worker = f"""import pickle, sys
-from metas.annotations.compiler import Host
-from metas.fzn_backend.plugin_files import with_plugin_files
+from metas.annotations.language.compiler import Host
+from metas.fzn_backend.plugins.files import with_plugin_files
 with_plugin_files([pickle.loads({pickle.dumps(sent)!r})], Host(print, print, str))
 print([x for x in range(9) if sys.modules["metas_plugin"].wanted(x)])"""
     assert run([sys.executable, "-P", "-c", worker]) == (0, "[2, 5, 7]\n", "")

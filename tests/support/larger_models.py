@@ -1,5 +1,8 @@
 """Random models that are too large to enumerate by hand, and have a `cost`."""
 
+import math
+import re
+
 
 def draw_constraint(rng, count, top):
     """Loose enough that a few of them leave a search with many conflicts."""
@@ -49,3 +52,37 @@ def draw_larger_model(rng):
     search = f":: int_search([{xs}], {rng.choice(['first_fail', 'dom_w_deg'])}, {choice}, complete)"
     restarts = rng.choice(["", "", ":: restart_luby(3)", f":: relax_and_reconstruct([{xs}], 60)"])
     return "\n".join([*lines, f"solve {search} {restarts}"])
+
+
+class MixedModel:
+    """A larger model whose `price` is the greatest of some nonlinear functions of its integers.
+    `price_at` computes it by plain arithmetic, and is None where a float constraint fails."""
+
+    def __init__(self, rng):
+        integers = draw_larger_model(rng).split("solve")[0].replace("cost :: output_var", "cost")
+        self.integers = re.sub(r": (x\d+);", r": \1 :: output_var;", integers)
+        self.xs = re.findall(r": (x\d+);", integers)
+        self.product, self.root = rng.sample(range(len(self.xs)), 2), rng.randrange(len(self.xs))
+        self.rows = [
+            [rng.randint(-8, 8) / 4 for _ in range(len(self.xs) + 2)]
+            for _ in range(rng.randint(2, 4))
+        ]
+        self.cap = rng.randint(10, 40) + 0.5
+
+    def text(self):
+        fs, (a, b) = [f"f{x}" for x in self.xs], self.product
+        lines = [f"var 0.0..99.0: {f};" for f in (*fs, "product", "root")]
+        lines += ["var -999.0..999.0: price;", self.integers]
+        lines += [f"constraint int2float({x}, f{x});" for x in self.xs]
+        lines += [f"constraint float_times({fs[a]}, {fs[b]}, product);"]
+        lines += [f"constraint float_sqrt({fs[self.root]}, root);"]
+        lines += [f"constraint float_le(product, {self.cap});"]
+        terms = ",".join([*fs, "product", "root", "price"])
+        lines += [f"constraint float_lin_le({[*row, -1.0]}, [{terms}], 0.0);" for row in self.rows]
+        return "\n".join(lines)
+
+    def price_at(self, xs):
+        product = xs[self.product[0]] * xs[self.product[1]]
+        values = [*xs, product, math.sqrt(xs[self.root])]
+        sums = [sum(a * x for a, x in zip(row, values, strict=True)) for row in self.rows]
+        return max(sums) if product <= self.cap else None

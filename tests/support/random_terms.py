@@ -83,6 +83,10 @@ class RandomTerm:
             ),
             lambda: self.with_variable(lambda k, grow: self.split_by_posts(k, inner)),
             lambda: f"metas_{rng.choice(['bfs', 'dfs', 'activity_search'])}({inner()})",
+            lambda: f"metas_relaxation_search({inner()})",
+            lambda: (
+                f"metas_portfolio([metas_{rng.choice(['core', 'local'])}_search({inner()}), {inner()}])"
+            ),
             lambda: f"metas_best_first({self.statistic('discrepancies', 'depth')}, {inner()})",
             lambda: f"metas_probe_objective(0, {inner()})",
             lambda: f"metas_and([metas_probe_literals, {inner()}])",

@@ -1,9 +1,3 @@
 """Linear relaxations, by family of constraints. Importing a module registers its own."""
 
-from metas.solvers.linear.relaxations import (  # noqa: F401
-    arithmetic,
-    clauses,
-    comparisons,
-    counting,
-    lookups,
-)
+from metas.solvers.linear.relaxations import arithmetic, clauses, comparisons, counting, lookups  # noqa: F401

@@ -30,7 +30,7 @@ MAX_FACTOR = 1 << 24  # of a product whose relaxation is to stay exact
 
 @kernel
 def _relax_maximum(this: Relaxer, xs: Array[Var], result: Var) -> bool:
-    """It is at least each, and exceeds their greatest lower bound by no more than all of them do."""
+    """It is at least each, and exceeds their greatest lower bound by at most their total excess."""
     store, floor = this.store, -INFINITY
     for x in xs:
         add_pair(this, result, negated(x), 0.0, inf)
