@@ -9,11 +9,10 @@ from metas.meta.clones import Clones
 from metas.meta.configuration import Configuration
 from metas.solvers.cooperating import ABOVE, AT_MOST, EQUAL, Disjunction
 from metas.solvers.interval.solver import IntervalSolver
-from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import as_struct
 from metas.solvers.linear.solver import LinearSolver
-from metas.solvers.primitives import column_range
+from metas.solvers.primitives import MAX_EXACT, column_range
 from metas.solvers.store.domains import ub
 from metas.solvers.store.reals import floor_of
 from metas.solvers.store.state import Cell, read, update
@@ -48,7 +47,7 @@ def follows_point(search: Search, point: Array[float], next_column: Cell) -> boo
         x, (low, high) = column.x, column_range(store, column)
         if column.is_real or column.is_auxiliary or variable_of(x) == variable_of(search.objective):
             continue
-        is_possible = low <= value <= high and not is_infinite(value)
+        is_possible = low <= value <= high and abs(value) < MAX_EXACT  # past it, ranges are rounded
         if is_possible and (low == high or (column.is_value_literal and not value)):
             continue
         update(store, next_column, number)

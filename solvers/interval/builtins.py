@@ -40,8 +40,9 @@ from metas.solvers.kernel.memory import array_of, push
 from metas.solvers.model import ARRAY, FLOAT, SET, TO_INTERVAL, TO_LINEAR, VARIABLE
 from metas.solvers.primitives import begin_row, pin
 from metas.solvers.store.domains import all_fixed, is_false, is_fixed
-from metas.solvers.store.reals import new_real, real_range
-from metas.solvers.store.state import new_variable
+from metas.solvers.store.narrowing import set_lb
+from metas.solvers.store.reals import new_real, ordinal_of, real_range
+from metas.solvers.store.state import GIVEN, new_variable
 from metas.solvers.views import (
     FALSE,
     TRUE,
@@ -158,6 +159,13 @@ def _function(this: Splitter) -> None:
 def _inverse(this: Splitter) -> None:
     confine_real(this, real_at(this, 1), this.low, this.high, TRUE)
     add_curve(this, this.shape, real_at(this, 1), real_at(this, 0))
+
+
+@kernel
+def _logarithm(this: Splitter) -> None:
+    """In doubles the exponential reaches zero, so that has to be ruled out."""
+    set_lb(this.store, real_at(this, 0), ordinal_of(0.0) + 1, GIVEN)
+    _inverse(this)
 
 
 @kernel
@@ -359,10 +367,8 @@ _FUNCTIONS = {
     "tanh": ("tanh", 0.0),
     "abs": ("even_power", 1.0),
 }
+_LOGARITHMS = {"ln": 1.0, "log2": math.log(2), "log10": math.log(10)}
 _INVERSES = {
-    "ln": (_FUNCTIONS["exp"], EVERYTHING),
-    "log2": (("exp", math.log(2)), EVERYTHING),
-    "log10": (("exp", math.log(10)), EVERYTHING),
     "sqrt": (("even_power", 2.0), (0.0, inf)),
     "asin": (_FUNCTIONS["sin"], (-_HALF_TURN, _HALF_TURN)),
     "acos": (_FUNCTIONS["cos"], (0.0, 2 * _HALF_TURN)),
@@ -398,6 +404,10 @@ FLOAT_BUILTINS = {
     **{
         f"float_{name}": FloatBuiltin(BINARY, _inverse, PLAIN, *how)
         for name, how in _INVERSES.items()
+    },
+    **{
+        f"float_{name}": FloatBuiltin(BINARY, _logarithm, shape=("exp", rate))
+        for name, rate in _LOGARITHMS.items()
     },
     **{f"float_{name}": FloatBuiltin(TERNARY, split) for name, split in _OPERATIONS.items()},
     **{

@@ -65,6 +65,7 @@ class Polisher(Struct):
     rows: Vector[Ref[Row]]  # those of the current linear program
     has_strict_rows: bool
     holds_hints: bool
+    scaling: int  # of the local search's programs
     is_operand: Array[int]  # by column, as are the rest
     current: Array[float]
     other: Array[float]
@@ -303,7 +304,7 @@ def _steps(this: Polisher, roams: bool, is_confined: bool) -> bool:
         axis.low, axis.high = _box_of(this, column, roams)
     if not _gather_rows(this, False):
         return False
-    _load(this, BY_FACTORS)
+    _load(this, this.scaling if this.has_strict_rows else BY_FACTORS)
     for column, axis in enumerate(program.axes):
         if this.is_operand[column] and is_confined:
             axis.low = max(axis.low, this.current[column] - this.radii[column])

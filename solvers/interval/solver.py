@@ -39,6 +39,7 @@ from metas.solvers.interval.cuts import (
 )
 from metas.solvers.interval.points import Points, meets_routed_rows, passes, place_point, root_range
 from metas.solvers.interval.polishing import (
+    SCALING_COUNT,
     Polisher,
     improve,
     move_off_bounds,
@@ -237,6 +238,7 @@ def _polishes(this: IntervalSolver) -> bool:
         return False
     this.attempts, this.misses = this.attempts + 1, this.misses + 1
     this.rest = min(this.misses // 2, LONGEST_REST)
+    polisher.scaling = (this.misses - 1) % SCALING_COUNT
     if not polish(polisher, False, count_bits(this.attempts) == 1):
         return False
     if points.objective != NO_COLUMN:

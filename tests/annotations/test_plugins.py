@@ -23,6 +23,15 @@ class First(Combinator):
         self.left -= status == Status.SUCCESS
         node.exit(status)
 
+class Misspells(Combinator):
+    name = "misspells"
+
+    def __init__(self, x):
+        self.x = x
+
+    def enter(self, node):
+        node.branch(self.x, "==", 1)
+
 class Downwards(Combinator):
     name = "downwards"
 
@@ -84,6 +93,8 @@ annotation either(array[int] of ann: ss);
 annotation breaks(ann: s);
 annotation forgets(ann: s);
 annotation stutters(ann: s);
+annotation misspells(var int: x);
+annotation misspells(var int: x, int: y);
 array[1..3] of var 0..2: x;
 constraint x[1] != x[3];
 ann: up = base_search(x, input_order, indomain_min);
@@ -131,6 +142,20 @@ def test_a_plugin_that_breaks_the_protocol_proves_nothing(search, name):
     printed = search(f"{name}(up)")
     assert printed.status == "ERROR"
     assert f"the plug-in {name}" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("misspells(x[1])", "in its call of Node.branch: the relation is '=='; expected one of ="),
+        ("misspells(x[1], 2)", "takes the arguments (x), but the model calls it with 2"),
+    ],
+)
+def test_a_wrong_call_names_the_plugin_and_what_was_expected(search, call, message):
+    printed = search(call)
+    assert printed.status == "ERROR"
+    assert "the plug-in misspells" in printed.err
+    assert message in printed.err
 
 
 def test_without_the_flag_no_python_runs(search):

@@ -5,7 +5,11 @@ import pytest
 from metas.annotations.choices.values import SPLITS
 from metas.annotations.choices.variables import COSTS
 from metas.annotations.combinators.set_search import ELEMENT_CHOICES, SET_CHOICES
-from support.running import minizinc, solve
+from metas.annotations.language.compiler import Host
+from metas.annotations.language.options import SearchOptions
+from metas.fzn_backend.search.sequential import SequentialSearch
+from metas.solvers.store.propagation import effort
+from support.running import minizinc, read, solve
 
 SPARSE = "var {-7,-6,-1,0,1,9}: x :: output_var;"
 
@@ -117,3 +121,20 @@ def test_warm_starts_come_first_and_lose_nothing():
         "--non-unique",
     )
     assert (printed.solutions[0], len(printed.solutions)) == ("x = 2;\nb = true;\ns = 2..2;", 24)
+
+
+def test_the_default_search_takes_near_linear_work():
+    def work(count):
+        xs = [f"x{i}" for i in range(count)]
+        flatzinc = read(
+            "".join(f"var 0..1: {x};" for x in xs)
+            + f"constraint int_lin_eq({[1] * count}, [{','.join(xs)}], 3); solve satisfy;"
+        )
+        solving = SequentialSearch(
+            flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, str)
+        )
+        solving.prepare(SearchOptions(False, False, 0), [])
+        next(solving.solutions())
+        return effort(solving.store)
+
+    assert work(200_000) < 15 * work(20_000)

@@ -96,6 +96,7 @@ N = "var -20..20: n :: output_var;"
         (f"{X} constraint float_plus(0.1, 0.2, x); constraint float_eq(x, 0.3); solve maximize x;", "optimal", 0.3),
         (f"{X} constraint float_sqrt(x, y); solve minimize x;", "optimal", 0),
         (f"{X} constraint float_ln(x, y); constraint float_le(x, 0.0); solve satisfy;", "unsatisfiable", None),
+        (f"{N} {X.replace(' :: output_var', '')} var float: z; constraint int2float(n, x); constraint float_ln(x, z); solve minimize n;", "optimal", 1),
         (f"{X} constraint float_asin(x, y); solve maximize x;", "optimal", 1),
         (f"{X} constraint float_div(x, 0.0, y); solve satisfy;", "unsatisfiable", None),
         (f"{X} constraint float_div(3.0, y, x); constraint float_le(0.0, y); solve minimize x;", "optimal", 0.3),
@@ -169,3 +170,20 @@ def test_float_search_and_combinators_compose(search, low, high):
         "20000",
     )
     assert low - 1e-6 <= float(printed.solutions[0]) <= high + 1e-6
+
+
+def test_a_warm_start_on_floats_is_the_first_solution():
+    printed = minizinc(
+        """var 0.0..9.0: x; var 0.0..9.0: y; constraint x * y >= 2;
+        solve :: warm_start([x, y], [1.25, 7.5]) satisfy;"""
+    )
+    assert printed.solutions == ["x = 1.25;\ny = 7.5;"]
+
+
+def test_a_strict_relation_needs_only_the_room_that_shows_in_print():
+    printed = minizinc(
+        """var 1.7e9..1700000120.0: a; var 1.7e9..1700000120.0: b; constraint a < b;
+        solve maximize a - b; output ["\\(a) \\(b)"];"""
+    )
+    a, b = map(float, printed.solutions[-1].split())
+    assert 0 < b - a < 1

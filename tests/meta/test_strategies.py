@@ -124,6 +124,10 @@ def root(xs):
 def blank(n):
     return [math.nan, math.inf, None, 0.5][n]
 
+@function
+def cubic(x):
+    return x**3 + x
+
 class Naps(Eager):
     name = "naps"
     steps = 0
@@ -167,7 +171,7 @@ class Extremes(Solver):
 '''
 DECLARATIONS = """include "metas.mzn"; predicate is_prime(var int: n); predicate extreme(var int: n);
 predicate root(array[int] of var int: xs, var float: r); predicate blank(var int: n, var float: r);
-output [show(n)]; var -9.0..9.0: r;"""
+predicate cubic(var float: x, var float: y); output [show(n)]; var -9.0..9.0: r;"""
 
 
 @pytest.fixture
@@ -195,6 +199,20 @@ def with_plugin(tmp_path):
 def test_plugins_take_part(with_plugin, model, flags, solutions):
     printed = with_plugin(model, *flags)
     assert ([*map(int, printed.solutions)], printed.status) == (solutions, "COMPLETE"), printed.err
+
+
+def test_a_function_of_a_float_has_its_argument_found(with_plugin):
+    printed = with_plugin("var -9.0..9.0: n; constraint cubic(n, 3.0); solve satisfy;", "-n", 1)
+    root = float(printed.solutions[0])
+    assert root**3 + root == pytest.approx(3)
+
+
+def test_a_function_that_gets_too_few_arguments_is_named(with_plugin):
+    printed = with_plugin(
+        "predicate cubic(var int: x, var int: y, var int: z); var 0..3: n; constraint cubic(n, n, n); solve satisfy;"
+    )
+    assert printed.status == "ERROR"
+    assert "cubic" in printed.err
 
 
 def test_a_plugin_that_raises_is_named_after_the_solutions_so_far(with_plugin):
