@@ -1,5 +1,5 @@
-% Job shop. Depth-first search stays under its first few choices; halving the range of the
-% makespan, with restarts inside, reaches the optimum, and the plain search then proves it.
+% A job shop. The plain annotation improves the makespan in hundreds of small steps. Halving its
+% range, with restarts inside, reaches the optimum in a few, and the plain search then proves it.
 % Compare: -D plain=true
 include "metas.mzn";
 
@@ -30,7 +30,7 @@ array[int] of var bool: order = [
   | i, j in 1..n where i < j, k, l in 1..n where machine[i, k] = machine[j, l]
 ];
 
-ann: sequence = and([
+ann: sequence = seq_search([
   base_search(order, dom_w_deg, indomain_max), base_search(start, input_order, indomain_min)
 ]);
 

@@ -1,6 +1,7 @@
 % Radiation therapy: deliver an intensity map with the least beam time, then the fewest shapes.
 % Once the shapes of each weight are counted, the rows are independent. So one solution of a row
-% is enough, and a later row's failure is no reason to try another.   Compare: -D plain=true
+% is enough, and a later row's failure is no reason to try another. Learning finds that out by
+% itself, so the combinator pays only with --learning off.   Compare: -D plain=true
 include "metas.mzn";
 
 opt bool: plain;
@@ -23,7 +24,7 @@ constraint forall(i in 1..size, w in 1..top)(
 ann: count_shapes = base_search([beam_time] ++ shapes, input_order, indomain_split);
 function ann: fill(int: i) = base_search(exposed[i, .., ..], input_order, indomain_split);
 
-solve :: if plain default false then and([count_shapes] ++ [fill(i) | i in 1..size])
+solve :: if plain default false then seq_search([count_shapes] ++ [fill(i) | i in 1..size])
   else and([count_shapes] ++ [once(fill(i)) | i in 1..size]) endif
 minimize cost;
 

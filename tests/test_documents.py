@@ -28,7 +28,7 @@ from support.running import ROOT, minizinc, run, solve
 )
 def test_a_documented_example_prints_what_is_shown(example, monkeypatch):
     monkeypatch.chdir(ROOT)
-    assert minizinc(example.model, *example.flags) == (0, example.output, "")
+    assert minizinc(example.model, *example.flags) == (0, example.output, example.warnings)
 
 
 @pytest.mark.parametrize(
@@ -122,22 +122,42 @@ def example(name, *flags):
     )
 
 
-@pytest.mark.parametrize("name", ["job_shop", "golomb", "radiation"])
-def test_a_combinator_beats_the_plain_annotation(name):
-    """In nodes: the plain search gets three times as many, and does not finish with them."""
-    found = example(name)
-    budget = 3 * int(found.statistics["nodes"])
-    model = (ROOT / "examples" / f"{name}.mzn").read_text()
-    limited = re.sub(
-        r"if plain default false then (.*?)\s+else",
-        rf"if true then limit(nodes() < {budget}, \1) else",
-        model,
+def rival(name, search, limit, learning="on"):
+    """An example under a limit and another search, in which PLAIN is its plain annotation."""
+    model, count = re.subn(
+        r"if plain default false then (.*?)\s+else.*?endif",
+        lambda found: f"limit({limit}, {search.replace('PLAIN', found[1])})",
+        (ROOT / "examples" / f"{name}.mzn").read_text(),
         flags=re.S,
     )
-    plain = minizinc(limited, "-s")
+    assert count == 1
+    return minizinc(model, "-s", "--learning", learning)
+
+
+RIVALS = ["PLAIN", "free_search()", "free_search(PLAIN)"]  # the last two: no annotation, and -f
+
+
+def test_a_combinator_beats_the_plain_annotation_and_the_free_search():
+    """The tutorial's claim for Golomb rulers: five times its failures are too few for the others."""
+    found = example("golomb")
     assert found.solutions
-    assert plain.status != "COMPLETE"
-    assert found.status == "COMPLETE" or not plain.solutions
+    for search in RIVALS:
+        other = rival("golomb", search, f"failures() < {5 * int(found.statistics['failures'])}")
+        assert other.status == "UNKNOWN", search
+
+
+def test_halving_the_makespan_takes_fewer_nodes_than_the_plain_annotation():
+    found = example("job_shop")
+    other = rival("job_shop", "PLAIN", f"nodes() < {5 * int(found.statistics['nodes'])}")
+    assert (found.status, other.status) == ("COMPLETE", None)
+
+
+def test_once_for_each_row_pays_only_without_learning():
+    found = example("radiation", "--learning", "off")
+    limit = f"nodes() < {3 * int(found.statistics['nodes'])}"
+    assert found.solutions
+    assert rival("radiation", "PLAIN", limit, learning="off").status == "UNKNOWN"
+    assert rival("radiation", "PLAIN", limit).status == "COMPLETE"
 
 
 def test_the_other_examples():
