@@ -30,10 +30,10 @@ class Clone(Struct):
 class Clones(Struct):
     configuration: Configuration
     clones: Vector[Ref[Clone]]
-    count: Cell  # of those on the way to the current node
-    current: Cell  # one more than the place of the current node's, or NO_CLONE
-    are_kept_for_good: bool  # nodes are not taken depth first, so no place can be used again
-    save_plugins: Callable[[], None]  # if there are any, as is the next
+    count: Cell  # how many clones belong to the path from the root to the current node
+    current: Cell  # the index of the current node's clone plus one, or NO_CLONE
+    are_kept_for_good: bool  # the search is not depth first, so no clone may be overwritten
+    save_plugins: Callable[[], None]  # this and the next are null without plug-ins
     restore_plugins: Callable[[], None]
 
 
@@ -45,7 +45,7 @@ def _assign(memory: Memory, target: Vector[T], source: Vector[T]) -> None:
 
 @kernel
 def freeze(this: Clones) -> None:
-    """Make the configuration the current node's."""
+    """Save the configuration as that of the current node."""
     configuration = this.configuration
     store, memory = configuration.store, configuration.store.memory
     if this.save_plugins:
@@ -65,7 +65,7 @@ def freeze(this: Clones) -> None:
     clone.dirty = configuration.dirty
     clone.pool.length = 0
     for message in configuration.pool:
-        if message.kind != CUT_MESSAGE:  # which can be told only once
+        if message.kind != CUT_MESSAGE:  # a cut can be told only once
             copy = append(memory, clone.pool)
             copy_struct(Message, copy, message)
             copy.cause = GIVEN if message.cause == GIVEN else DECISION  # a reason may not last
@@ -75,7 +75,7 @@ def freeze(this: Clones) -> None:
 
 @kernel
 def thaw(this: Clones) -> None:
-    """Take up the current node's configuration."""
+    """Restore the configuration that was saved for the current node."""
     configuration = this.configuration
     store, memory = configuration.store, configuration.store.memory
     if this.restore_plugins:

@@ -35,13 +35,13 @@ EVERY_GROUP = 0
 
 
 class Strategy(Struct):
-    """See `strategies` for what each does."""
+    """A strategy's hooks. `metas.Strategy` documents the same ones for plug-ins."""
 
     step: Callable[[Configuration], None]
     add_disjunction: Callable[[Configuration, Disjunction], None]
     finish: Callable[[Configuration], None]
-    restart_actions: Callable[[Configuration], None]  # if any
-    convert: Callable[[Configuration, Message, int], None]  # if any; it is told the source
+    restart_actions: Callable[[Configuration], None]  # may be null
+    convert: Callable[[Configuration, Message, int], None]  # may be null; gets the source solver
     program: Struct  # what the strategy language has compiled
 
 
@@ -50,21 +50,21 @@ class Configuration(Struct):
     solvers: Vector[Ref[KernelSolver]]
     strategy: Strategy
     order: Array[int]  # all variables, those of the projection order first
-    preferred: int  # how many those are
+    preferred: int  # how many variables the projection order names
     projection: Projection
 
     pool: Vector[Message]
-    delayed: Vector[Message]
-    disjunctions: Vector[Disjunction]  # for the strategy to keep
-    parked: Disjunction  # the one being split on, while it has branches left
+    delayed: Vector[Message]  # to be told again when their solver's store has changed
+    disjunctions: Vector[Disjunction]  # those that the strategy has kept for later
+    parked: Disjunction  # the disjunction being split on, while it has branches left
     dirty: int  # a bit for each solver
-    is_strong: bool
-    ending: int
+    is_strong: bool  # projections may now give disjunctions
+    ending: int  # RUNNING, or why the loop has ended
 
     telling: Vector[Message]  # scratch
-    has_strengthened: bool  # a conversion has said more than it was given
-    serials: int
-    actions: int  # tells, and projections that were due
+    has_strengthened: bool  # a conversion has tightened a bound, which changes the problem
+    serials: int  # a counter that stamps messages and changes
+    actions: int  # counts tells and projections, to detect a step that does nothing
     clones: int
     weak_projections: int
     strong_projections: int
@@ -79,7 +79,7 @@ def _push_copy(this: Configuration, messages: Vector[Message], message: Message)
 
 @kernel
 def mark_dirty(this: Configuration, solvers: int) -> None:
-    """`solvers` has a bit for each."""
+    """Mark solvers as needing projection. `solvers` is a bit set of their indices."""
     this.dirty |= solvers
     this.serials += 1
     for place, solver in enumerate(this.solvers):
@@ -94,6 +94,7 @@ def every_solver(this: Configuration) -> int:
 
 @inline
 def store_solvers(this: Configuration) -> int:
+    """The bit set of the solvers that work directly on the search's store."""
     solvers = 0
     for place, solver in enumerate(this.solvers):
         solvers |= bit(place) if solver.shares_store else 0
@@ -102,7 +103,7 @@ def store_solvers(this: Configuration) -> int:
 
 @kernel
 def add_to_pool(this: Configuration, message: Message) -> bool:
-    """For its target, if that accepts it."""
+    """Add the message if its target solver accepts it, and return whether it does."""
     solver = this.solvers[message.target]
     if not solver.accept(solver, message):
         return False
@@ -163,7 +164,7 @@ def _tell(this: Configuration, message: Message) -> None:
 
 @kernel
 def tell_all(this: Configuration, groups: int) -> None:
-    """Those messages of the pool that are in one of the groups, or in EVERY_GROUP all of them."""
+    """Tell the messages that are in one of the groups, or with EVERY_GROUP the whole pool."""
     this.telling.length = kept = 0
     for message in this.pool:
         if groups == EVERY_GROUP or message.groups & groups:
@@ -179,7 +180,7 @@ def tell_all(this: Configuration, groups: int) -> None:
 
 @inline
 def _is_due(this: Configuration, place: int, variables: Array[int]) -> bool:
-    """Only a dirty solver is projected. It is clean once that has covered all variables at once."""
+    """Whether the solver needs projecting. Only a projection on all variables makes it clean."""
     solver, is_due = this.solvers[place], not len(variables)
     if not this.dirty & bit(place) or this.ending != RUNNING:
         return False
@@ -195,7 +196,7 @@ def _is_due(this: Configuration, place: int, variables: Array[int]) -> bool:
 
 @kernel
 def project_one(this: Configuration, place: int, variables: Array[int]) -> None:
-    """On these variables, or on all if there are none."""
+    """Project a solver on these variables, or on all if the array is empty."""
     if not _is_due(this, place, variables):
         return
     solver, projection = this.solvers[place], this.projection
@@ -241,8 +242,8 @@ def is_undecided(store: Store, disjunction: Disjunction) -> bool:
 
 @kernel
 def split(this: Configuration, disjunction: Disjunction) -> None:
-    """Leave the loop, to go on in one clone for each branch. A disjunction that has been kept until
-    the store decided it is passed over."""
+    """Leave the loop, to go on in one clone for each branch. A disjunction that the store has
+    decided in the meantime is ignored."""
     if this.ending != RUNNING or not is_undecided(this.store, disjunction):
         return
     copy_struct(Disjunction, this.parked, disjunction)

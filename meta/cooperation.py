@@ -62,10 +62,12 @@ if TYPE_CHECKING:  # only a run with a plug-in or a programmed strategy imports 
 
 
 class Setting(NamedTuple):
+    """What the solvers need to know about the search."""
+
     tolerances: Tolerances
-    printed: Sequence[Var] | None  # if solutions are enumerated
-    may_roam: bool  # nothing in the search cares in which box a point lies
-    posted: Sequence[Propagator]  # by the search
+    printed: Sequence[Var] | None  # the output variables, if solutions are enumerated
+    may_roam: bool  # a solution on floats may lie outside the current node's box
+    posted: Sequence[Propagator]  # the constraints that `post` combinators add
     is_depth_first: bool
 
 
@@ -82,7 +84,7 @@ def _watch(this: StoreSolver, is_watched: Array[int]) -> None:
 
 @kernel
 def _fill_pool(this: Configuration, primitives: Primitives, interval_place: int) -> None:
-    """With the rows, products and curves that the finite-domain solver does not have."""
+    """Add the rows, products and curves that the finite-domain solver does not enforce."""
     message = new(this.store.memory, Message)
     for row in primitives.rows[: primitives.pooled_rows]:
         message.kind, message.item = ROW_MESSAGE, address_of(row)
@@ -103,7 +105,7 @@ def _fill_pool(this: Configuration, primitives: Primitives, interval_place: int)
 def _order_variables(
     this: Configuration, fd: FiniteDomainSolver, call: Call, first: Array[int]
 ) -> None:
-    """The projection order, and which variables are the model's own."""
+    """Set the projection order, with `first` in front, and mark the decision variables."""
     memory, count = this.store.memory, len(this.store.domains)
     this.order, fd.is_decision = new_array(memory, int, count), new_array(memory, int, count)
     for variable in first:
@@ -121,7 +123,7 @@ def _order_variables(
 
 @kernel
 def _pin_beyond_rows(call: Call, primitives: Primitives) -> None:
-    """What the declarations say that rows and bounds do not: holes, and bounds past 64 bits."""
+    """Note what domains say that rows and bounds cannot: holes, and bounds past 64 bits."""
     for number, variable in enumerate(call.model.variables):
         primitives.is_linear &= not len(variable.ranges)
         if variable.flags & CLAMPED:
@@ -129,7 +131,7 @@ def _pin_beyond_rows(call: Call, primitives: Primitives) -> None:
 
 
 class Cooperation:
-    """It posts the model. Then come `finish_posting`, the sealing of the store, and `start`."""
+    """Posts the model to its solvers. Then call `finish_posting`, seal the store, and `start`."""
 
     def __init__(
         self, heap: Heap, model: Model, plugins: dict[str, PluginSolver], favours_learning: bool
@@ -175,7 +177,7 @@ class Cooperation:
         return Translator(self.splitter, self.name_at)
 
     def offer_to_plugins(self) -> None:
-        """Those that accept nothing take no part."""
+        """Offer each constraint to the plug-in solvers, and drop those that accept none."""
         from metas.meta.decoding import Decoder
 
         decoder, routing = Decoder(self.splitter, self.translator), self.routing
@@ -211,16 +213,16 @@ class Cooperation:
 
     @property
     def has_plugin_disjunctions(self) -> bool:
-        """Whether a plug-in solver may project any."""
+        """Whether some plug-in solver may project disjunctions. A function never does."""
         return any(not plugin.is_function for plugin in self.plugins.values())
 
     @property
     def solver_names(self) -> list[str]:
-        """In the order in which they are projected."""
+        """The solvers' names, in the order in which they are projected."""
         return ["linear", "fd", *self.plugins, "interval"]
 
     def finish_posting(self, objective: Var) -> None:
-        """Once the search has been compiled, as that may add variables."""
+        """Call this after the search has been compiled, because that may add variables."""
         self.routing.check(FLOAT_BUILTINS)
         store, self._objective = self.store, objective
         post_primitives(self.splitter, objective)
@@ -233,7 +235,7 @@ class Cooperation:
         self.clones.count, self.clones.current = new_cell(store, 0), new_cell(store, 0)
 
     def start(self, setting: Setting, guard: Guard) -> None:
-        """At the root's fixpoint, which has not failed."""
+        """Create the solvers and fill the pool. The root must be propagated and consistent."""
         store, primitives, configuration = self.store, self.primitives, self.configuration
         primitives.root_bounds = copy_of(store.memory, int, store.bounds[:])
         if variable_of(self._objective):
@@ -306,7 +308,7 @@ class Cooperation:
         freeze(clones)
 
     def real_values(self) -> list[float]:
-        """Those of the model's reals, in the current solution."""
+        """The values of the model's float variables in the current solution."""
         read_reals(self.points)
         return to_floats(self.points.evaluator.reals)
 
@@ -326,7 +328,7 @@ class Cooperation:
 
 
 def may_have_installed_solvers() -> bool:
-    """A quick look for their entry point, as the library that reads it takes long to import."""
+    """Whether a package declares plug-in solvers. This avoids the slow `importlib.metadata`."""
     for folder in sys.path:
         with contextlib.suppress(OSError):
             for name in os.listdir(folder or "."):

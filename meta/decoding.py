@@ -27,7 +27,7 @@ class Decoder:
         self._copies: dict[Var, Unknown] = {}
 
     def constraint(self, name: str, item: model.Constraint) -> Constraint | None:
-        """None if it has set variables, which plug-ins do not see."""
+        """The constraint as a Python object, or None if it has set variables."""
         if any(value.type & SET and value.type & VARIABLE for value in item.arguments):
             return None
         return Constraint(name, [self._value(value) for value in item.arguments])

@@ -1,4 +1,4 @@
-"""Positional patterns over constraints, and templates. All three are trees."""
+"""Matches constraints against patterns, and fills in templates. All three are kept as trees."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from metas.solvers.store.state import Store
 
 RELATION, NUMBER, SPAN, UNKNOWN, OPAQUE, WILD, PATTERN_VARIABLE = range(7)
 
-# The names that the kernel knows. Any other gets a later number.
+# The relation names that the kernel interprets. Other names are numbered after these.
 KNOWN_NAMES = (
     "=",
     "in",
@@ -39,11 +39,12 @@ KNOWN_NAMES = (
 
 class Tree(Struct):
     kind: int
-    name: int  # of a relation; the view of an unknown; the place of a binding or of a Python object
+    # By kind: a relation's number, an unknown's view, or the index of a binding or Python object.
+    name: int
     low: float  # of a number or a span
     high: float
     children: Array[Ref[Tree]]
-    filled: Tree  # of a template: where its value is written
+    filled: Tree  # in a template: the tree into which its result is written
 
 
 @kernel
@@ -55,7 +56,7 @@ def new_tree(memory: Memory, kind: int, name: int, child_count: int) -> Tree:
 
 @kernel
 def matches(pattern: Tree, subject: Tree, bindings: Array[Ref[Tree]]) -> bool:
-    """A pattern variable that occurs twice must meet the same thing. Unbound ones are null."""
+    """Match, and fill `bindings`, which start as null. A repeated variable must match alike."""
     if pattern.kind == PATTERN_VARIABLE:
         if not bindings[pattern.name]:
             bindings[pattern.name] = subject
@@ -76,7 +77,7 @@ def matches(pattern: Tree, subject: Tree, bindings: Array[Ref[Tree]]) -> bool:
 
 @inline
 def _compute(name: int, arguments: Array[Ref[Tree]]) -> float:
-    """NaN if the name is no function of these arguments."""
+    """Evaluate min, max, +, - or *. The result is NaN for other names or unfit arguments."""
     result = inf if name == LEAST else -inf
     for argument in arguments:
         if argument.kind != NUMBER and (argument.kind != SPAN or name > GREATEST):
@@ -92,7 +93,7 @@ def _compute(name: int, arguments: Array[Ref[Tree]]) -> float:
 
 @kernel
 def fill_template(template: Tree, bindings: Array[Ref[Tree]]) -> Tree:
-    """The result lasts until the template is filled again."""
+    """Substitute the bindings. The result is valid until the template is filled again."""
     if template.kind != RELATION:
         return bindings[template.name] if template.kind == PATTERN_VARIABLE else template
     result = template.filled
@@ -108,7 +109,7 @@ def fill_template(template: Tree, bindings: Array[Ref[Tree]]) -> Tree:
 
 @kernel
 def write_bounds_tree(store: Store, message: Message, tree: Tree) -> None:
-    """As `=(x, value)` or `in(x, span)`. The tree has those two children already."""
+    """Write bounds as `=(x, value)` or `in(x, span)`, into a tree that has two children."""
     x, values = tree.children[0], tree.children[1]
     values.low, values.high = range_between(
         message.low, message.high, domain_of(store, message.x).is_real

@@ -57,14 +57,14 @@ def _first_use(model: Model, predicate: int) -> int:
 
 @kernel
 def _withhold(model: Model, from_solvers: Array[int]) -> None:
-    """`from_solvers` is by predicate."""
+    """Withhold constraints from solvers. `from_solvers` holds solver flags for each predicate."""
     for item in model.constraints:
         if item.predicate != WITHDRAWN:
             item.withheld_from, item.taken_by = from_solvers[item.predicate], 0
 
 
 def _predicates_beyond(model: Model, floats: Collection[str]) -> Iterator[int]:
-    """Those in use that neither the finite-domain solver knows, nor are among `floats`."""
+    """The predicates in use that are neither finite-domain builtins nor among `floats`."""
     for number, predicate in enumerate(model.predicates):
         name = to_text(predicate.name)
         if (
@@ -76,7 +76,7 @@ def _predicates_beyond(model: Model, floats: Collection[str]) -> Iterator[int]:
 
 
 def is_mixed(model: Model) -> bool:
-    """Whether it needs more than the finite-domain solver."""
+    """Whether the model needs more than the finite-domain solver."""
     return (
         has_reals(model)
         or next_routed(model, 0) != END
@@ -85,7 +85,7 @@ def is_mixed(model: Model) -> bool:
 
 
 class Routing:
-    """Made before the model is posted to the finite-domain solver."""
+    """Applies the `solver` annotations. It must be created before the model is posted."""
 
     def __init__(self, heap: Heap, model: Model, plugin_names: Collection[str]) -> None:
         self._model = model
@@ -118,7 +118,7 @@ class Routing:
         )
 
     def _inherit_routes(self) -> None:
-        """MiniZinc does not annotate the definitions of auxiliary variables, so their users do."""
+        """Route an auxiliary variable's definition like its users, as MiniZinc leaves it bare."""
         by_variable: dict[tuple[bool, int], str] = {}
         items = [*self.items()][::-1]
         for _ in range(2):
@@ -141,7 +141,7 @@ class Routing:
                 yield item
 
     def check(self, floats: Mapping[str, FloatBuiltin]) -> None:
-        """Once every solver has taken its constraints: refuse those that are left."""
+        """After posting: raise an error for any constraint that no solver has taken."""
         for place, route in self.routes.items():
             if route not in self._solvers_of(place, item := self._model.constraints[place]):
                 raise ModelError(
@@ -183,7 +183,7 @@ class Routing:
 
 
 def _variables_of(item: Constraint) -> Iterator[tuple[bool, int]]:
-    """Each as whether it is a real, and its scalar."""
+    """The constraint's variables, each as whether it is a float and its number or view."""
     for value in item.arguments:
         if value.type & VARIABLE and not value.type & SET:
             scalars = to_list(value.items) if value.type & ARRAY else [value.scalar]

@@ -47,7 +47,7 @@ class Group(Struct):
 
 class Action(Struct):
     kind: int
-    groups_told: int  # as bits
+    groups_told: int  # a bit for each group
     solver: int
     variables: Array[int]
     groups: Array[Group]
@@ -64,14 +64,14 @@ class Rule(Struct):
 class StrategyProgram(Struct):
     step: Action
     rules: Vector[Rule]
-    inherited_convert: Callable[[Configuration, Message, int], None]  # if a plug-in has one
+    inherited_convert: Callable[[Configuration, Message, int], None]  # a plug-in's, or null
     bindings: Array[Ref[Tree]]
     bounds_tree: Tree  # scratch, as are the next three
     name_tree: Tree
     converted: Message
     sorted: Vector[Message]
-    tree_of: Callable[[Message], int]  # the address of that of a constraint that Python keeps
-    number_of: Callable[[Tree], int]  # of a new such constraint
+    tree_of: Callable[[Message], int]  # asks Python for the address of a message's tree
+    number_of: Callable[[Tree], int]  # has Python store a tree as a constraint, by number
 
 
 @inline
@@ -143,7 +143,7 @@ def programmed_step(this: Configuration) -> None:
 
 @kernel
 def add_converted(this: Configuration, converted: Message, original: Message) -> None:
-    """It keeps the original's cause unless it says more, which changes the problem."""
+    """Pool a converted message. If the original does not imply it, it counts as a decision."""
     is_implied = converted.kind == BOUNDS_MESSAGE == original.kind and converted.x == original.x
     is_implied = is_implied and converted.low <= original.low and converted.high >= original.high
     converted.target, converted.cause = original.target, original.cause if is_implied else DECISION
@@ -161,7 +161,7 @@ def add_unconverted(this: Configuration, message: Message, source: int) -> None:
 
 @kernel
 def convert_by_rules(this: Configuration, message: Message, source: int) -> None:
-    """By the first rule that matches. What no rule matches stays as it is."""
+    """Convert a message by the first rule that matches, or else pass it on unchanged."""
     program, has_rules = _program(this), False
     for rule in program.rules:
         if rule.source != source or rule.target != message.target:
@@ -192,6 +192,6 @@ def _add_result(this: Configuration, result: Tree, subject: Tree, original: Mess
 
 @kernel
 def put_rules_first(strategy: Strategy) -> None:
-    """A conversion that the strategy already has is left the pairs of solvers that have no rule."""
+    """Install the rules. A plug-in's own `convert` keeps the pairs of solvers that have none."""
     as_struct(StrategyProgram, strategy.program).inherited_convert = strategy.convert
     strategy.convert = convert_by_rules

@@ -1,4 +1,4 @@
-"""The control loop, which owns termination, and the generic strategies."""
+"""The cooperation loop, which alone decides when to stop, and the generic strategies."""
 
 from __future__ import annotations
 
@@ -26,12 +26,12 @@ from metas.solvers.store.narrowing import fail
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.state import DECISION
 
-MAX_IDLE_RESTARTS = 100
+MAX_IDLE_RESTARTS = 100  # of the loop at one node, before the strategy is reported as stuck
 
 
 @kernel
 def tell_and_project(this: Configuration) -> None:
-    """The usual step."""
+    """The default step of a strategy."""
     tell_all(this, EVERY_GROUP)
     project_all(this)
 
@@ -53,7 +53,7 @@ def split_on_oldest(this: Configuration) -> None:
 
 @kernel
 def split_on_smallest(this: Configuration) -> None:
-    """Fail first. The others are dropped."""
+    """Split on the disjunction with the fewest alternatives, and drop the others."""
     smallest = null(Disjunction)
     for disjunction in this.disjunctions:
         if is_undecided(this.store, disjunction) and (
@@ -65,7 +65,7 @@ def split_on_smallest(this: Configuration) -> None:
         split(this, smallest)
 
 
-# How each deals with a disjunction when it is projected, and when nothing else is left to do.
+# For each strategy: what it does with a new disjunction, and what it does when the pool is empty.
 GENERIC_STRATEGIES = {
     "eager": (split, split_on_oldest),
     "lazy": (keep_disjunction, split_on_oldest),
@@ -94,7 +94,8 @@ def _run_steps(this: Configuration) -> None:
 
 @kernel
 def run_loop(this: Configuration, may_split: bool) -> int:
-    """Unless it `may_split`, it suspends once weak projections have nothing more to say."""
+    """Run the strategy, and return why it ended. Unless it `may_split`, it is suspended once
+    weak projections have nothing more to say."""
     strategy, this.ending = this.strategy, RUNNING
     for _ in range(MAX_IDLE_RESTARTS):
         if strategy.restart_actions:
@@ -110,7 +111,7 @@ def run_loop(this: Configuration, may_split: bool) -> int:
         strategy.finish(this)
         if this.ending != RUNNING:
             break
-        # The four conditions. Only a strong projection that offers nothing ends in a solution.
+        # Meta-S's termination test: no message, dirty solver or disjunction after a strong round.
         if not (len(this.pool) or this.dirty or had_disjunctions) and this.is_strong:
             this.ending = SOLVED
             break

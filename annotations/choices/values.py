@@ -19,8 +19,8 @@ from metas.solvers.store.domains import contains, lb, midpoint, next_value, run_
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, negated, variable_of
 
-WIDE_DOMAIN = 1 << 8  # the default search halves these, where trying values would take for ever
-FIRST_BOX = 1 << 4
+WIDE_DOMAIN = 1 << 8  # the default search halves a larger domain instead of trying its values
+FIRST_BOX = 1 << 4  # the width of the first finite range that is tried of an unbounded variable
 
 Split = Callable[[Search, Var], None]
 
@@ -122,7 +122,7 @@ def outdomain_random(search: Search, x: Var) -> None:
 
 @kernel
 def guided(search: Search, x: Var) -> None:
-    """The objective's better half, or else the best solution's value, or else the least."""
+    """Try the best solution's value, or else the least. For the objective, try the better half."""
     store = search.store
     if variable_of(x) == variable_of(search.objective):
         indomain_split(search, search.objective)
@@ -167,6 +167,7 @@ SPLITS: dict[str, Split] = {
     "outdomain_random": outdomain_random,
     "metas_guided": guided,
 }
+# These remove inner values, so their variables need domains that can have holes.
 PUNCHES_HOLES = {
     indomain_middle,
     indomain_median,

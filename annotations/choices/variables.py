@@ -60,7 +60,7 @@ def dom_w_deg(store: Store, x: Var) -> float:
 
 @kernel
 def shuffle_weights(search: Search) -> None:
-    """So that each search of a portfolio starts from other variables."""
+    """Randomise the failure counts, so that a portfolio's searches start on different variables."""
     for domain in search.store.domains:
         domain.failures += random_below(search, 1 + domain.degree)
 

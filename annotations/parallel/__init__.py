@@ -1,1 +1,1 @@
-"""Many searches on one model: how the work is divided, done in slices, and put together."""
+"""Decides how a search can be divided. `fzn_backend.parallel` runs the workers."""

@@ -10,7 +10,7 @@ from metas.annotations.language.plan import Plan
 from metas.annotations.language.solve_item import AnnotationParts
 from metas.solvers.model import SATISFY
 
-# Whatever is searched first, these reach the same leaves.
+# These combinators reach the same leaves in whatever order the nodes are searched.
 ORDER_FREE = {"metas_and", "metas_complete", "metas_dfs", "metas_post", "metas_prune"}
 ORDER_FREE |= {"metas_activity", "metas_activity_search", "metas_guided", "metas_probe_objective"}
 

@@ -1,4 +1,4 @@
-"""Dynamic composition: combinators and statistics written as Python classes."""
+"""Combinators and statistics that are written as Python classes."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from metas.solvers.views import Var
 
 
 class Status(IntEnum):
-    """Of a leaf."""
+    """How a leaf of the search ended. `ABORT` means that it was pruned."""
 
     FAILURE = protocol.FAILURE
     SUCCESS = protocol.SUCCESS
@@ -221,7 +221,7 @@ class _Watcher(Combinator):
 
 
 class _Adapter:
-    """Stands in the kernel for one occurrence of a Python combinator in a term."""
+    """Forwards the kernel's messages to one occurrence of a Python combinator in a term."""
 
     def __init__(
         self, compiler: Compiler, name: str, create: Callable[[], Any], searches: list[Argument]
@@ -250,7 +250,7 @@ class _Adapter:
     def _enter(self) -> None:
         self.node._is_undecided = True
         self.instance.enter(self.node)
-        if self.node._is_undecided:  # a lost node could pass for a refuted one
+        if self.node._is_undecided:  # a node that is dropped would pass for a failure
             raise RuntimeError("enter must call node.enter, node.branch or node.exit")
 
     def _exit(self, status: int) -> None:
@@ -271,7 +271,7 @@ class _Adapter:
 
     def handler(self, method: Callable[..., Any]) -> Callable[..., Any]:
         def handle(search: Search, this: Struct, *arguments: int) -> Any:
-            protocol.keep_open_siblings(search)  # it may depend on any node
+            protocol.keep_open_siblings(search)  # a plug-in may count on seeing every node
             with blamed_on(f"the plug-in {self._name}"):
                 return method(*arguments)
 

@@ -1,4 +1,4 @@
-"""Takes what a plug-in file defines."""
+"""Registers the combinators, statistics, strategies and solvers that plug-ins define."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from metas.meta.plugins.strategies import Strategy
 
 
 def with_plugins(things: Iterable[object], host: Host) -> Host:
-    """The decorated functions and the named subclasses among `things`."""
+    """Add to `host` the decorated functions and the named subclasses among `things`."""
     builders, collectors = dict(host.builders), dict(host.collectors)
     strategies, solvers = dict(host.strategies), [*host.solvers]
     for thing in things:

@@ -1,4 +1,4 @@
-"""Follows the search, and grows its tree. Without a listener none of this is built."""
+"""Records the search tree for a listener. Without a listener none of this is built."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Tracer:
         self._tree, self._cell = GrowingTree(listener), new_cell(compiler.store, 0)
         self._labels: dict[int, Condition] = {}  # of the right children that are still to come
         self._entered: int | None = None
-        self._fate = Fate.PRUNED  # of that node, which is told last as a nogood may follow
+        self._fate = Fate.PRUNED  # of the entered node; reported late, as a nogood may follow
         self._original = 0  # where the search goes on, while its node is being copied
         listener.begin(compiler)
 
@@ -37,7 +37,7 @@ class Tracer:
         self._search.observe = compiler.guarded(self._observe)
 
     def end_node(self, nogood: Sequence[Condition] = ()) -> None:
-        """If the last node neither branched nor reached the top, some combinator pruned it."""
+        """Report the last node. If it neither branched nor exited at the top, it was pruned."""
         self._tree.tell(self._entered, self._fate, nogood)
         self._fate = Fate.PRUNED
 
@@ -92,7 +92,7 @@ class Tracer:
             self._labels[parent] = _condition_of(search.stack[len(search.stack) - 1])
 
     def _mark_copy(self) -> None:
-        """A copy of a root is a restart. Any other node gets a child for each life."""
+        """Draw a copy of the root as a restart, and a copy of another node as a second child."""
         tree, node = self._tree, self._arrive()
         if self._fate is not Fate.PRUNED:
             self.end_node()

@@ -1,4 +1,4 @@
-"""The search tree as a listener hears of it."""
+"""The nodes of the search tree, as they are reported to a listener."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class Fate(Enum):
 
 
 class Condition(NamedTuple):
-    x: Var  # of the store
+    x: Var  # a view of the store, not of the model
     relation: int
     value: int
 

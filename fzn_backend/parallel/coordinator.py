@@ -14,19 +14,20 @@ from metas.fzn_backend.parallel.subproblems import Incumbent, LostTask, Progress
 from metas.fzn_backend.reports.batches import Batch, Shown
 from metas.fzn_backend.search.sequential import SequentialSearch
 
-MAX_PIECES = 3  # cut off at one time; deeper branches are likely to be too small for a task
-MAX_INBOX_BYTES = 1 << 18
-MAX_BATCHES = 1000  # that wait to be printed; beyond these, the workers do
+MAX_PIECES = 3  # subproblems split off at once; deeper branches are likely to be too small
+MAX_INBOX_BYTES = 1 << 18  # of nogoods that wait for one worker; further ones are dropped
+MAX_BATCHES = 1000  # of solutions that wait to be printed; beyond that, the workers must wait
 
 
 class Pace(NamedTuple):
-    """In seconds. Long slices cost less, and short ones share work and bounds sooner."""
+    """How long a task runs, in seconds. Long time slices cost less, and short ones share work and
+    bounds sooner."""
 
-    patience: float
+    patience: float  # how long a worker goes on after a better solution, before it reports
     shortest: float
     longest: float
-    share: float  # of the time since the last better solution, that a slice takes in this range
-    per_task: float = 0.0  # the least for each subproblem in hand, so that the coordinator keeps up
+    share: float  # a slice lasts this share of the time since the last better solution
+    per_task: float = 0.0  # the least length for each busy worker, so the coordinator keeps up
 
 
 class Pool(Protocol):
@@ -42,7 +43,7 @@ class Pool(Protocol):
         """Whether `next_progress` would not have to wait."""
 
     def next_progress(self) -> Progress:
-        """Of any task. Raises `LostTask` in its place if one is lost."""
+        """Wait for the result of any task. Raises `LostTask` if that task was lost."""
 
 
 class Coordinator:
@@ -130,7 +131,7 @@ class Coordinator:
         return kept
 
     def _share_out(self, progress: Progress) -> None:
-        """Cut pieces off what is left, until each worker has its next one waiting."""
+        """Split what is left of a subproblem, until each worker has another one waiting."""
         left = progress.remainder
         if left is None:
             return
@@ -150,7 +151,7 @@ class Coordinator:
             self._counts["subproblems"] += 1
         in_hand = self._running + len(self._waiting)
         share = pace.share * (time.monotonic() - self._improved)
-        # With no piece in reserve, a worker that runs out must wait for another's slice to end.
+        # With no spare subproblem, a worker that runs out must wait for another's slice to end.
         lacks_reserve = width > 1 and in_hand <= width
         is_brief = lacks_reserve or self._is_racing
         seconds = pace.shortest if is_brief else min(max(share, pace.shortest), pace.longest)

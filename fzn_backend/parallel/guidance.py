@@ -1,4 +1,4 @@
-"""Carries paths, solutions and nogoods between a paused search and its messages."""
+"""Moves guiding paths, solutions and nogoods between a paused search and a worker's messages."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ class Guidance:
     def __init__(self, solving: SequentialSearch) -> None:
         self._solving, self._search, self._store = solving, solving.search, solving.store
         self._known: list[KnownRoot] = []
-        # An enumeration on floats tells its points apart by the printed integers, and only those
-        # that it has seen. So only decisions on these can be shared out.
+        # An enumeration on floats remembers its solutions by the printed integers, to avoid
+        # repeats. A worker knows only its own, so the tree may be split only on those integers.
         self._roots = (
             solving.cooperation.points.roots
             if self._search.note_solution and solving.cooperation
@@ -85,8 +85,8 @@ class Guidance:
             self._known.append(KnownRoot(to_list(latest.integers), reals, latest.is_settled))
 
     def remainder(self, subproblem: Subproblem) -> tuple[Subproblem, bool]:
-        """Also whether it is exact: if the path had to be cut short, some work is left in it that
-        has been done."""
+        """What is left to search, and whether that is exact. It is not if the path had to be cut
+        short, because it then includes work that has been done."""
         steps = self._search.path
         words = iter(to_list(array_at(int, steps.address, STEP_WORDS * len(steps))))
         taken = [*map(Step._make, zip(*[words] * STEP_WORDS, strict=True))]
@@ -102,7 +102,7 @@ class Guidance:
         return not (step.x == ZERO and step.is_open)
 
     def _is_ahead(self, root: KnownRoot, path: Sequence[Step]) -> bool:
-        """Whether it lies where the path has yet to search."""
+        """Whether a known solution lies in the part of the tree that is still to be searched."""
         values = dict(zip(self._keys, root.integers, strict=True))
         return next((bool(step.is_open) for step in path if not _holds_at(values, step)), True)
 

@@ -10,6 +10,8 @@ from metas.solvers.views import Var
 
 
 class Step(NamedTuple):
+    """A decision on a guiding path."""
+
     x: Var
     relation: int
     value: int
@@ -29,10 +31,10 @@ class Subproblem(NamedTuple):
 
     number: int
     path: Sequence[Step] = ()
-    known: Sequence[KnownRoot] = ()  # those that lie in it
+    known: Sequence[KnownRoot] = ()  # the printed solutions that lie in this subproblem
 
     def split(self, number: int) -> tuple[Subproblem, Subproblem]:
-        """What is left of it, and its highest open branch."""
+        """Split off the highest open branch. The result is the rest, and then that branch."""
         depth = next(depth for depth, step in enumerate(self.path) if step.is_open)
         above, step, below = self.path[:depth], self.path[depth], self.path[depth + 1 :]
         kept = step._replace(is_open=False)
@@ -43,8 +45,8 @@ class Subproblem(NamedTuple):
 
 
 class Incumbent(NamedTuple):
-    limit: int  # on the objective, as the store minimises it
-    bounds: bytes = b""  # of the store at the best solution, for a search that is guided by it
+    limit: int  # the worst objective that is still wanted; the store always minimises
+    bounds: bytes = b""  # the store's bounds at the best solution, for solution-guided search
 
 
 class Task(NamedTuple):
@@ -53,12 +55,14 @@ class Task(NamedTuple):
 
     subproblem: Subproblem
     seconds: float
-    patience: float  # how long a better solution may wait for the next one
+    patience: float  # how long the search goes on after a better solution, before it reports
     incumbent: Incumbent
     nogoods: bytes
 
 
 class Progress(NamedTuple):
+    """The result of a task."""
+
     number: int
     solutions: list[Batch]
     remainder: Subproblem | None
@@ -73,8 +77,8 @@ class Progress(NamedTuple):
     claim: int
     gave_up: bool
     is_unbounded: bool
-    was_stopped: bool  # in the middle of a propagation, which leaves the worker unfit for more
+    was_stopped: bool  # it was interrupted during propagation, so the worker cannot be used again
 
 
 class LostTask(Exception):
-    """It cannot be finished, for no fault of the model."""
+    """A task cannot be finished, through no fault of the model: its process died, for example."""

@@ -1,4 +1,4 @@
-"""One search of several, which works on a subproblem for a slice of time."""
+"""A worker of a parallel search, which searches one subproblem for a slice of time."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from metas.fzn_backend.reports.batches import Batch, Shown
 from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.kernel.intrinsics import END
 
-GRACE = 0.5  # seconds that solutions wait for a pause, before the search is stopped by force
+# A search that has solutions to report, and does not pause within this many seconds, is stopped.
+GRACE = 0.5
 
 
 class Worker:
@@ -22,7 +23,7 @@ class Worker:
         self._guidance = Guidance(solving)
         self._left: Subproblem | None = None
         self._found: list[Batch] = []
-        self._gave_up: bool | None = None  # as of a stop
+        self._gave_up: bool | None = None  # whether a node was undecided before a forced stop
         self._own_best: tuple[int, Batch] | None = None
         self._reported: Mapping[str, int] = {}
 
@@ -30,13 +31,13 @@ class Worker:
         solving, guidance, started = self._solving, self._guidance, time.monotonic()
         self._found, self._gave_up = [], None
         if self._own_best and self._own_best[0] < task.incumbent.limit:
-            self._found.append(self._own_best[1])  # it bounds this search, but may have been lost
+            self._found.append(self._own_best[1])  # the last report of it may have been lost
         if task.subproblem != self._left:
             guidance.take_up(task.subproblem)
         guidance.adopt(task.incumbent, task.nogoods)
 
         ended, self._solutions_before = threading.Event(), solving.search.solutions
-        self._news = threading.Event()  # of a better solution, or of the end
+        self._news = threading.Event()  # set at a better solution, and at the end
         clock = threading.Thread(target=self._keep_time, args=(task, ended), daemon=True)
         clock.start()
         try:
@@ -71,7 +72,7 @@ class Worker:
         self._solving.stop()
 
     def _search(self, subproblem: Subproblem) -> Subproblem | None:
-        """Until it is done, or can be left. The result is what remains."""
+        """Search until the subproblem is done or can be handed back, and return what remains."""
         solving = self._solving
         while True:
             solving.search.pause_at = self._node_limit()
@@ -95,7 +96,7 @@ class Worker:
                 return remainder
 
     def _node_limit(self) -> int:
-        """None: it is the clock that ends a slice."""
+        """No limit, because the clock ends a slice. Tests override this to pause by counts."""
         return END
 
     def _keep_time(self, task: Task, ended: threading.Event) -> None:

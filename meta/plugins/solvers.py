@@ -1,4 +1,4 @@
-"""Solvers from plug-ins: finding the installed ones, and standing for each in the kernel."""
+"""Finds the installed plug-in solvers, and adapts each plug-in to the kernel's protocol."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def solver_factory(thing: object) -> Callable[[], Solver] | None:
 def plugin_solvers(
     given: Sequence[Callable[[], Solver]], taken_names: Collection[str]
 ) -> dict[str, PluginSolver]:
-    """Those that are installed, and those given, which take their place if they share a name."""
+    """The installed and the given solvers, by name. A given one overrides an installed one."""
     factories = []
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         with blamed_on(f"the installed solver {entry.name}"):
@@ -105,18 +105,18 @@ def _prune_nothing(store: Store, this: Propagator) -> int:
 
 @kernel
 def _new_scope(store: Store, xs: Array[Var]) -> Propagator:
-    """A propagator that only stands for the solver as a cause, which cites all its bounds."""
+    """A propagator that never prunes. As a cause, it cites all of the solver's variables."""
     this = new_propagator(store, Propagator, _prune_nothing, CHEAP)
     subscribe_all(store, this, xs, ON_NOTHING)
     return this
 
 
 class PluginSolver:
-    """Shows a solver only its own unknowns, and names it if it raises."""
+    """Wraps a plug-in: shows it only its own unknowns, and names it in any error that it raises."""
 
     def __init__(self, solver: Solver) -> None:
         self.solver, self._who = solver, f"the plug-in {solver.name}"
-        self.constraints: list[Constraint] = []  # of the model, that it has accepted
+        self.constraints: list[Constraint] = []  # those of the model that it has accepted
         self.unknowns: dict[Unknown, None] = {}
 
     def accepts(self, constraint: Constraint) -> bool:
@@ -141,7 +141,7 @@ class PluginSolver:
         self.unknowns.update(dict.fromkeys(unknowns_in([*constraint.arguments])))
 
     def post(self, heap: Heap, translator: Translator) -> None:
-        """Before the store is sealed."""
+        """Register the solver's variables. Call this before the store is sealed."""
         self._translator, self._store = translator, translator.store
         self.unknowns = dict.fromkeys(sorted(self.unknowns, key=lambda x: x.index))
         self._scope = _new_scope(self._store, heap.ints([view_of(x.index) for x in self.unknowns]))
@@ -225,11 +225,11 @@ class PluginSolver:
             yield constraint, inputs, outputs
 
     def computed_reals(self) -> list[Unknown]:
-        """Those that a function gives from integers alone."""
+        """The floats that a function computes from integer inputs alone."""
         return [x for _, inputs, outputs in self._function_calls() if not inputs for x in outputs]
 
     def black_boxes(self, heap: Heap, guard: Guard) -> Iterator[BlackBox]:
-        """One for each call of a function on reals, by which points are sought."""
+        """An evaluator for each call of a function with float inputs, for the local search."""
         primitives = self._translator.primitives
         for constraint, inputs, outputs in self._function_calls():
             if inputs:

@@ -20,14 +20,14 @@ from metas.solvers.views import ZERO
 
 class PluginState:
     def __init__(self, translator: Translator, plugins: Sequence[PluginSolver]) -> None:
-        """Before the store is sealed."""
+        """It allocates a cell, so it must be created before the store is sealed."""
         self._translator, self._plugins, self._store = translator, plugins, translator.store
         self._place = new_cell(self._store, 0)  # of the current node's entry
         self._saved: list[tuple[list[Any], int]] = []
         self._message = new(self._store.memory, Message)
 
     def save(self, is_depth_first: bool) -> None:
-        if is_depth_first:  # all later entries are done with
+        if is_depth_first:  # later entries belong to subtrees that are finished
             del self._saved[read(self._store, self._place) + 1 :]
         write(self._store, self._place, len(self._saved))
         self._saved.append(
@@ -42,10 +42,10 @@ class PluginState:
             del self._translator.objects[object_count:]
 
     def describe_branch(self, parked: cooperating.Disjunction) -> int:
-        """Write its next branch as a decision, if that only bounds one variable. The result is
+        """Write the next branch as a decision, if that only bounds one variable. The result is
         the number of branches that are left."""
         branches = self._translator.objects[parked.item][parked.taken :]
-        parked.x, parked.relation, parked.value = ZERO, DIFFERENT, 0  # its opposite always holds
+        parked.x, parked.relation, parked.value = ZERO, DIFFERENT, 0  # a dummy; its opposite holds
         if (
             len(branches[0]) == 1
             and isinstance(bounds := branches[0][0], Bounds)

@@ -33,11 +33,11 @@ from metas.solvers.protocol import Bounds, Constraint, Disjunction, Unknown
 from metas.solvers.store.domains import is_fixed, lb, values
 from metas.solvers.views import ZERO, view_of
 
-CHOSEN = 1 << MAX_GROUPS  # the group of the entries that a plug-in tells
+CHOSEN = 1 << MAX_GROUPS  # the group bit that marks the entries a plug-in has asked to tell
 
 
 class Leave(BaseException):
-    """Unwinds a strategy. It is no error, so a plug-in's `except Exception` lets it pass."""
+    """Ends a strategy's method early. It is not an `Exception`, so a plug-in does not catch it."""
 
 
 class Entry(NamedTuple):
@@ -49,7 +49,7 @@ class Entry(NamedTuple):
 
 
 class BuiltInDisjunction(Disjunction):
-    """A copy of one that the kernel holds."""
+    """A copy of a disjunction that the kernel holds."""
 
     def __init__(self, source: cooperating.Disjunction, translator: Translator) -> None:
         self.fields = {name: getattr(source, name) for name in layout(cooperating.Disjunction)}
@@ -86,7 +86,7 @@ class PointBranch(Constraint):
 
 
 class KeptDisjunctions(MutableSequence[Disjunction]):
-    """The kernel's list, which is cloned with the configuration."""
+    """A view of the kernel's list of kept disjunctions, which each clone has a copy of."""
 
     def __init__(self, configuration: Configuration) -> None:
         self._configuration, self._vector = configuration, configuration._kernel.disjunctions
@@ -144,7 +144,7 @@ class Configuration:
 
     @property
     def disjunctions(self) -> KeptDisjunctions:
-        """For the strategy to keep."""
+        """The disjunctions that the strategy has kept for later. It may change this list."""
         return KeptDisjunctions(self)
 
     @disjunctions.setter
@@ -194,7 +194,7 @@ class Configuration:
         self._leave_if_ended()
 
     def project_one(self, name: str, unknowns: Sequence[Unknown] | None = None) -> None:
-        """Only a dirty solver is projected. It is clean once that has covered all unknowns."""
+        """Project a solver if it is dirty. Only a projection on all unknowns makes it clean."""
         if name in self._names:  # a plug-in solver that has no constraint takes no part
             words = array.array("q", [x.index for x in unknowns or ()]).tobytes()
             loop.project_one(self._kernel, self._names.index(name), window_on(words))

@@ -1,4 +1,4 @@
-"""Between the kernel's variables, messages and trees, and the objects that a plug-in sees."""
+"""Translates between the kernel's variables, messages and trees, and what a plug-in sees."""
 
 from __future__ import annotations
 

@@ -33,10 +33,10 @@ from metas.fzn_backend.parallel.pools import dask_task
 from metas.fzn_backend.parallel.pools.local_cluster import start_local_cluster
 
 LOCAL = "local"
-ASK_VERSION = pkgutil.resolve_name, "metas:__version__"  # which any Python understands
+ASK_VERSION = pkgutil.resolve_name, "metas:__version__"  # works even where metas is missing
 CONNECTION_SECONDS, PARTING_SECONDS = 4, 0.5
 CENSUS_SECONDS = 1.0  # between two counts of the workers
-RETRIES = 2  # of a task whose process ends; Dask has its own count for a worker that does
+RETRIES = 2  # of a task whose process dies; Dask has its own count for a worker that dies
 TASKS_PER_SECOND = 100  # that a coordinator keeps up with; most of them end before their slice
 PACE = Pace(patience=0.05, shortest=0.25, longest=2.0, share=0.3, per_task=3 / TASKS_PER_SECOND)
 
@@ -45,7 +45,7 @@ class Cluster:
     pace = PACE
 
     def __init__(self, flags: Flags, report: Report) -> None:
-        gc.enable()  # Dask leaves cycles
+        gc.enable()  # Dask creates reference cycles
         logging.disable()  # what goes wrong is reported here, once
         warnings.simplefilter("ignore")
         assert flags.cluster
@@ -70,7 +70,8 @@ class Cluster:
         self._take_census()
 
     def send(self, source: Source) -> None:
-        """The scheduler keeps it. As an argument, it would draw all tasks to its first holder."""
+        """Store the model on the scheduler. If it were an argument of the tasks, Dask would send
+        them all to the first worker that holds it."""
         self._model.set(parcel_of(source, self._flags))
 
     def width(self) -> int:
@@ -101,7 +102,7 @@ class Cluster:
         except (CancelledError, OSError):
             raise self._lost_scheduler() from None
         except Exception as error:
-            self._take_census()  # which may know the cause
+            self._take_census()  # it raises a better message if a version differs
             raise MetasError(f"a worker failed: {error}") from None
         if isinstance(answer, MetasError):
             raise answer

@@ -18,7 +18,7 @@ from metas.solvers.errors import MetasError
 from metas.solvers.kernel.cache import digest, sources
 
 WATCH_SECONDS = 0.2
-MODEL_SECONDS = 2  # that the scheduler may take to find it; it is gone if the job has just ended
+MODEL_SECONDS = 2  # to wait for the model from the scheduler, which drops it when the job ends
 IDLE_SECONDS = 20  # after which the processes of a job whose client was killed are ended
 
 _posts: dict[str, _Post] = {}  # by job
@@ -27,12 +27,13 @@ _lock = threading.Lock()
 
 @cache
 def build() -> str:
-    """Only the same code is sure to number a model's variables alike."""
+    """Identifies this code. Workers must match it, so that they number the variables alike."""
     return f"{__version__} (build {digest(*sources().values()).hex()[:8]})"
 
 
 def advance(wanted_build: str, job: str, order: bytes) -> bytes:
-    """A pickled `Progress`, or a `MetasError`, which is not worth a retry."""
+    """Run a task, and return its pickled `Progress`. A `MetasError` is returned in the same way,
+    because Dask would retry the task if it were raised."""
     worker = distributed.get_worker()
     if wanted_build != build():
         text = f"the worker {worker.address} has metas {build()}, but this is {wanted_build}"

@@ -20,11 +20,11 @@ from metas.solvers.processes import DETACHED
 LOOPBACK = "127.0.0.1"
 POLL_SECONDS = 0.05
 
-_running: list[distributed.LocalCluster] = []  # one that is collected closes
+_running: list[distributed.LocalCluster] = []  # a cluster closes if it is garbage collected
 
 
 def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> str:
-    """The scheduler's address, once the workers have joined it."""
+    """Start `count` workers, wait for them, and return the scheduler's address."""
     folder = tempfile.TemporaryDirectory(prefix="metas-", ignore_cleanup_errors=True)
     dask.config.set({"temporary-directory": folder.name})
     workers: list[subprocess.Popen[bytes]] = []
@@ -57,7 +57,7 @@ def start_local_cluster(count: int, clean_ups: list[Callable[[], object]]) -> st
 
 
 def _work_until_orphaned() -> None:
-    """`dask worker`, which ends with the pipe from its parent, however that was ended."""
+    """Run `dask worker` until the pipe from the parent closes, as it does even after SIGKILL."""
     from distributed.cli.dask_worker import main
 
     def watch() -> None:

@@ -79,7 +79,7 @@ def _unpack(packed: bytes, variant: int) -> Worker:
     parcel: Parcel = pickle.loads(packed)
     source = Source(parcel.name, zlib.decompress(parcel.text))
     load_kernel()
-    quiet = Host(lambda warning: None, lambda comment: None, source.word_at)  # the parent speaks
+    quiet = Host(lambda warning: None, lambda comment: None, source.word_at)  # the parent warns
     job = Job(
         read_flatzinc(source), parcel.flags, with_plugin_files(parcel.plugins, quiet), variant
     )

@@ -15,13 +15,13 @@ class LocalWorker(Protocol):
 
 
 class LocalWorkers:
-    """Any thread may use it."""
+    """Gives each task to an idle worker, if possible the one that last had it. Thread-safe."""
 
     def __init__(self, create: Callable[[int], LocalWorker]) -> None:
-        self._create = create  # by the number of the first subproblem
+        self._create = create  # takes the number of the worker's first subproblem
         self._lock = threading.Lock()
         self._all: set[LocalWorker] = set()
-        self._idle: dict[LocalWorker, int] = {}  # with the subproblem that each knows
+        self._idle: dict[LocalWorker, int] = {}  # each with the number of its last subproblem
         self._is_dismissed = False
 
     def advance(self, task: Task) -> Progress:
