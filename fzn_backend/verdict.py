@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import time
 from collections.abc import Callable, Iterator
 from enum import StrEnum
@@ -112,6 +111,8 @@ class SolutionStream:
 
 
 def _without_repeats(batches: Iterator[Batch]) -> Iterator[Batch]:
+    import hashlib  # it is slow to import, and few searches repeat themselves
+
     seen: set[bytes] = set()
     for batch in batches:
         fresh = []

@@ -93,7 +93,7 @@ def _registration(path: Path, is_usual: bool) -> Finding:
 
 def _kernel() -> Finding:
     path, folder = cache.kernel_path(), cache.cache_directory()
-    if cache.read_objects(path) is not None:
+    if cache.read_entry(path) is not None:
         return Finding(f"the compiled kernel in {folder} is current")
     nearest = next(place for place in Path(path).parents if place.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):

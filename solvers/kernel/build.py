@@ -19,6 +19,9 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
+from metas.solvers.kernel.bytecode import compile_modules
+from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
+from metas.solvers.kernel.linker import link
 from metas.solvers.processes import DETACHED
 from metas.solvers.resources import usable_cores
 
@@ -33,19 +36,27 @@ _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 def build(progress: Progress = lambda done, total: None) -> None:
     """Make the cache current."""
     with _writing_cache() as directory, FileLock(directory / "lock"):
-        units = kernel_modules()
-        paths = {unit: unit_path(unit) for unit in units}
-        objects = {unit: cache.read_objects(path) for unit, path in paths.items()}
-        for unit, code in _compile([u for u in units if objects[u] is None], units, progress):
-            cache.write_objects(paths[unit], [code])
-            objects[unit] = [code]
-        cache.write_objects(cache.kernel_path(), [c for u in units for c in objects[u] or ()])
+        path, objects = cache.kernel_path(), _objects(progress)
+        if cache.read_entry(path) is None:
+            bytecode = compile_modules(cache.sources(), survey().modules)
+            cache.write_entry(path, (link(objects) or objects, bytecode))
+        cache.write_stamp(path)
         _remove_old_files(directory)
-    for package in cache.PACKAGES:  # start-up is mostly imports, even where Python caches none
-        compileall.compile_dir(cache.directory_of(package), quiet=2)
+    for package in PACKAGES:  # for the Python API to start quickly, even where Python caches none
+        compileall.compile_dir(directory_of(package), quiet=2)
 
 
-def build_in_background() -> list[bytes]:
+def _objects(progress: Progress) -> list[bytes]:
+    units = kernel_modules()
+    paths = {unit: unit_path(unit) for unit in units}
+    objects = {unit: cache.read_entry(path) for unit, path in paths.items()}
+    for unit, code in _compile([u for u in units if objects[u] is None], units, progress):
+        cache.write_entry(paths[unit], code)
+        objects[unit] = code
+    return list(objects.values())
+
+
+def build_in_background() -> cache.Kernel:
     """Build in a process that outlives this one: MiniZinc kills a solver at its time limit."""
     with _writing_cache(), tempfile.TemporaryFile() as log:
         subprocess.run(
@@ -56,12 +67,12 @@ def build_in_background() -> list[bytes]:
             check=False,
             **DETACHED,
         )
-        objects = cache.read_objects(cache.kernel_path())
-        if objects is None:
+        kernel = cache.read_entry(cache.kernel_path())
+        if kernel is None:
             log.seek(0)
             reason = log.read().decode(errors="replace").strip() or "the builder was stopped"
             raise SetupError(f"the kernel could not be built: {reason}")
-        return objects
+        return kernel
 
 
 def remove_cache() -> None:
@@ -138,15 +149,16 @@ def _compile_unit(unit: str) -> bytes:
 
 
 def _cache_files(directory: Path) -> list[Path]:
-    ours = re.compile(r"[0-9a-f]{32}\.(unit|kernel)(\.partial)?")
+    ours = re.compile(r"([0-9a-f]{32}\.(unit|kernel)|[0-9a-f]{8}\.stamp)(\.partial)?")
     return [path for path in directory.glob("*") if ours.fullmatch(path.name)]
 
 
 def _remove_old_files(directory: Path) -> None:
     for path in _cache_files(directory):
-        status = path.stat()
-        if time.time() - max(status.st_atime, status.st_mtime) > KEEP_SECONDS:
-            path.unlink()
+        with contextlib.suppress(FileNotFoundError):  # runs write stamps without the lock
+            status = path.stat()
+            if time.time() - max(status.st_atime, status.st_mtime) > KEEP_SECONDS:
+                path.unlink()
 
 
 if __name__ == "__main__":

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-import hashlib
-import importlib.util
+import contextlib
 import marshal
 import os
 import sys
+import zlib
 from functools import cache
+from importlib.util import MAGIC_NUMBER
+from typing import TYPE_CHECKING, Any
 
-import llvmlite
+from metas.solvers.kernel.bytecode import Bytecode, BytecodeFinder
+from metas.solvers.kernel.installation import processor_signature, read_file, survey
 
-from metas.solvers.errors import SetupError
-from metas.solvers.kernel.language import run_on
-from metas.solvers.kernel.machine import Machine, processor
+if TYPE_CHECKING:
+    from metas.solvers.kernel.image import Image
 
-PACKAGES = ("metas.solvers", "metas.meta", "metas.annotations", "metas.fzn_backend")
-_CHECKSUM_BYTES = 16
+    # The machine code, as object files where they could not be linked, and the Python modules.
+    Kernel = tuple[Image | list[bytes], Bytecode]
+
+_KEY_BYTES, _CHECKSUM_BYTES = 16, 4
 
 
 def digest(*parts: bytes) -> bytes:
-    return hashlib.blake2b(marshal.dumps(parts, 2), digest_size=_CHECKSUM_BYTES).digest()
+    import hashlib  # it is slow to import, and a run with a current stamp hashes nothing
+
+    return hashlib.blake2b(marshal.dumps(parts, 2), digest_size=_KEY_BYTES).digest()
 
 
 def cache_directory() -> str:
@@ -32,75 +38,106 @@ def cache_directory() -> str:
     return os.path.join(os.path.expanduser(usual), "metas")
 
 
-def _read(path: str) -> bytes:
-    with open(path, "rb") as file:
-        return file.read()
-
-
-def directory_of(package: str) -> str:
-    spec = importlib.util.find_spec(package)
-    if spec is None or spec.origin is None:
-        raise SetupError(f"{package} is not installed; install metas again")
-    return os.path.dirname(spec.origin)
-
-
 @cache
 def sources() -> dict[str, bytes]:
     """The text of each module that kernel code could depend on."""
-    found = {}
-    for package in PACKAGES:
-        root = directory_of(package)
-        for folder, folders, files in os.walk(root):
-            folders[:] = [name for name in folders if name != "__pycache__"]
-            prefix = package + folder[len(root) :].replace(os.sep, ".")
-            for name in files:
-                if name.endswith(".py"):
-                    module = f"{prefix}.{name[:-3]}".removesuffix(".__init__")
-                    found[module] = _read(os.path.join(folder, name))
-    return dict(sorted(found.items()))
+    return {module: read_file(path) for module, path in survey().modules.items()}
 
 
 @cache
 def toolchain() -> bytes:
-    numba_version = _read(os.path.join(directory_of("numba"), "_version.py"))
-    return digest(numba_version, repr((llvmlite.__version__, processor())).encode())
+    from metas.solvers.kernel.target import processor
+
+    return digest(*map(read_file, survey().compilers), repr(processor()).encode())
 
 
 def kernel_path() -> str:
-    key = digest(toolchain(), *sources().values())
+    texts = (module.encode() + text for module, text in sources().items())
+    key = digest(toolchain(), MAGIC_NUMBER, *texts)
     return os.path.join(cache_directory(), f"{key.hex()}.kernel")
 
 
-def write_objects(path: str, objects: list[bytes]) -> None:
+def _checksum(path: str, payload: bytes | memoryview) -> bytes:
+    """It covers the name, which says what the file was made from."""
+    of_name = zlib.crc32(os.path.basename(path).encode())
+    return zlib.crc32(payload, of_name).to_bytes(_CHECKSUM_BYTES)
+
+
+def write_entry(path: str, value: Any) -> None:
     """Readers see the whole file or none."""
-    payload = marshal.dumps(objects)
+    payload = marshal.dumps(value)
     with open(path + ".partial", "wb") as file:
-        file.write(digest(payload) + payload)
+        file.write(_checksum(path, payload) + payload)
     os.replace(path + ".partial", path)
 
 
-def read_objects(path: str) -> list[bytes] | None:
+def read_entry(path: str) -> Any:
     """None if the file is missing or damaged."""
     try:
-        content = _read(path)
+        content = memoryview(read_file(path))
     except OSError:
         return None
     checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-    return marshal.loads(payload) if checksum == digest(payload) else None
+    return marshal.loads(payload) if checksum == _checksum(path, payload) else None
+
+
+def _stamp() -> tuple[object, ...]:
+    """While this stays the same, so does `kernel_path`, which takes far longer to work out."""
+    return MAGIC_NUMBER, processor_signature(), survey().statuses
+
+
+def stamp_path() -> str:
+    """Each installation, Python and kind of processor that shares the cache has its own."""
+    key = zlib.crc32(os.fsencode(__file__) + MAGIC_NUMBER + processor_signature())
+    return os.path.join(cache_directory(), f"{key:08x}.stamp")
+
+
+def write_stamp(path: str) -> None:
+    """Lead later runs straight to the kernel at `path`, unless the cache is read-only."""
+    if survey().shows_every_edit:
+        with contextlib.suppress(OSError):
+            write_entry(stamp_path(), (_stamp(), os.path.basename(path)))
+
+
+@cache
+def _current_kernel() -> Kernel | None:
+    stamp, name = read_entry(stamp_path()) or (None, "")
+    if stamp == _stamp() and (kernel := read_entry(os.path.join(cache_directory(), name))):
+        return kernel
+    if kernel := read_entry(path := kernel_path()):
+        write_stamp(path)
+    return kernel
+
+
+def import_from_cache() -> None:
+    """Take metas's modules from the cache from now on, if it is current."""
+    if kernel := _current_kernel():
+        sys.meta_path.insert(0, BytecodeFinder(kernel[1], survey().modules))
 
 
 @cache
 def load_kernel() -> None:
     """Run kernel functions as machine code from now on, building it first if need be."""
-    objects = read_objects(kernel_path())
-    if objects is None:
-        from metas.solvers.kernel.build import build_in_background
+    from metas.solvers.kernel.image import map_image
+    from metas.solvers.kernel.language import run_on
+    from metas.solvers.kernel.machine import Machine
 
-        print(
-            "metas: the compiled kernel is missing, stale or damaged; building it, once, "
-            f"in {cache_directory()} (a minute or two)",
-            file=sys.stderr,
-            flush=True,
-        )
-        objects = build_in_background()
-    run_on(Machine(objects))
+    code, _ = _current_kernel() or _build_kernel()
+    if isinstance(code, list):
+        from metas.solvers.kernel.target import link_in_memory
+
+        run_on(Machine(link_in_memory(code)))
+    else:
+        run_on(Machine(map_image(code)))
+
+
+def _build_kernel() -> Kernel:
+    from metas.solvers.kernel.build import build_in_background
+
+    print(
+        "metas: the compiled kernel is missing, stale or damaged; building it, once, "
+        f"in {cache_directory()} (a minute or two)",
+        file=sys.stderr,
+        flush=True,
+    )
+    return build_in_background()

@@ -19,7 +19,7 @@ from numba.core.datamodel import default_manager
 
 from metas.solvers.kernel import instructions, libm, lowering  # noqa: F401  (they register themselves)
 from metas.solvers.kernel.language import Definitions, signature_of, symbol_of
-from metas.solvers.kernel.machine import target_machine
+from metas.solvers.kernel.target import target_machine
 
 C_LIBRARY = {"memcpy", "memmove", "memset", *(function.__name__ for function in libm.FUNCTIONS)}
 

@@ -13,6 +13,7 @@ import ctypes
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
+from types import CodeType
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -27,7 +28,6 @@ from typing import (
     cast,
     get_args,
     get_origin,
-    get_type_hints,
     overload,
 )
 
@@ -161,15 +161,34 @@ def is_callable(hint: Any) -> bool:
     return get_origin(hint) is collections.abc.Callable
 
 
+def _hints_of(annotated: Any) -> dict[str, Any]:
+    """Several times quicker than `typing.get_type_hints`, on which start-up would depend. It does
+    not look for quoted names inside an alias."""
+    names = vars(sys.modules[annotated.__module__])
+    return {
+        name: eval(_expression(hint), names) if isinstance(hint, str) else hint
+        for name, hint in annotated.__annotations__.items()
+    }
+
+
+@cache
+def _expression(text: str) -> CodeType:
+    return compile(text, "<annotation>", "eval")
+
+
 @cache
 def layout(struct: Any) -> dict[str, Field]:
-    fields: dict[str, Field] = {}
-    offset = 0
-    for name, hint in get_type_hints(struct, include_extras=True).items():
-        owner = next(base for base in struct.__mro__ if name in base.__dict__)
-        if hint is not bool or (fields and owner is not [*fields.values()][-1].owner):
+    if struct is Struct:
+        return {}
+    (base,) = struct.__bases__
+    fields, offset = dict(layout(base)), struct_size(base)
+    for name, hint in _hints_of(struct).items():
+        if name in fields:  # a derived struct may narrow the type of a field
+            fields[name] = Field(struct, fields[name].offset, hint)
+            continue
+        if hint is not bool:
             offset = _aligned(offset)
-        fields[name] = Field(owner, offset, hint)
+        fields[name] = Field(struct, offset, hint)
         offset += _field_size(hint)
     return fields
 
@@ -178,6 +197,7 @@ def _aligned(size: int) -> int:
     return -(-size // WORD) * WORD
 
 
+@cache
 def _field_size(hint: Any) -> int:
     if hint is bool:
         return 1  # so that neighbouring flags share a word
@@ -188,9 +208,8 @@ def _field_size(hint: Any) -> int:
 
 @cache
 def struct_size(struct: Any) -> int:
-    return _aligned(
-        max(field.offset + _field_size(field.hint) for field in layout(struct).values())
-    )
+    last = next(reversed(layout(struct).values()), None)
+    return _aligned(last.offset + _field_size(last.hint)) if last else 0
 
 
 def _store_in_place(address: int, value: object) -> None:
@@ -308,7 +327,7 @@ def symbol_of(body: Callable[..., Any]) -> str:
 
 
 def signature_of(body: Callable[..., Any]) -> Any:
-    hints = get_type_hints(body, include_extras=True)
+    hints = _hints_of(body)
     result = hints.pop("return")
     return Callable[list(hints.values()), result]
 

@@ -1,46 +1,22 @@
-"""Loads compiled kernel code into this process and calls it, without importing numba."""
+"""Calls compiled kernel code, and is called back by it, without importing numba."""
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import mmap
-import os
 import threading
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NoReturn, get_args, get_origin
 
-import llvmlite.binding as llvm
-
 from metas.solvers.kernel.language import Array, KernelFunction, is_record, is_struct
-
-
-def processor() -> tuple[str, str]:
-    """The name and the features of the CPU that the kernel is compiled for."""
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-
-
-def target_machine() -> llvm.TargetMachine:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name, features = processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(
-        name, features, opt=2, reloc="pic", codemodel="small", jit=True
-    )
 
 
 class Machine:
     """The runtime that runs machine code, with the GIL released."""
 
-    def __init__(self, objects: Iterable[bytes]) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        for code in objects:
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._engine.finalize_object()
-        _page_out_llvm()
+    def __init__(self, find_symbol: Callable[[str], int]) -> None:
+        self._find_symbol = find_symbol
         self._callers: dict[KernelFunction, Callable[..., Any]] = {}
         self._callbacks: weakref.WeakKeyDictionary[Callable[..., Any], Any] = (
             weakref.WeakKeyDictionary()
@@ -54,7 +30,7 @@ class Machine:
 
     def address_of(self, function: Callable[..., Any], hint: Any) -> int:
         if isinstance(function, KernelFunction):
-            address: int = self._engine.get_function_address(function.symbol)
+            address = self._find_symbol(function.symbol)
             if not address:
                 raise LookupError(f"{function.symbol} is not in the compiled kernel")
             return address
@@ -65,16 +41,6 @@ class Machine:
     def function_at(self, address: int, hint: Any) -> Callable[..., Any]:
         native, result = _prototype(hint)(address), get_args(hint)[1]
         return lambda *arguments: _from_word(result, native(*_to_words(arguments)))
-
-
-def _page_out_llvm() -> None:
-    """Linking touched some 40 MB of LLVM's code, which will hardly be needed again."""
-    with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as regions:
-        for span, access, *_, path in map(str.split, regions):
-            if access == "r-xp" and "llvmlite" in os.path.basename(path):
-                start, end = (int(address, 16) for address in span.split("-"))
-                place, size = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
-                ctypes.CDLL(None).madvise(place, size, mmap.MADV_DONTNEED)
 
 
 def _report_and_stall(error: BaseException) -> NoReturn:

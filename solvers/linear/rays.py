@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from math import inf
 
 from metas.solvers.kernel.language import Array, kernel
@@ -79,6 +78,8 @@ class RaySearch:
 
 
 def _keeps(row: Row, ray: list[float]) -> bool:
+    from fractions import Fraction  # it is slow to import, and few runs come here
+
     terms = [(term.factor, ray[term.column]) for term in row.terms if ray[term.column]]
     change: float | Fraction
     if row.is_integral:

@@ -103,7 +103,7 @@ def test_a_build_outlives_the_solver_that_began_it(home):
         while not (folder / "lock").exists():
             assert child.poll() is None
         os.killpg(child.pid, signal.SIGKILL)
-    while cache.read_objects(str(kernel_in(home))) is None:
+    while cache.read_entry(str(kernel_in(home))) is None:
         run(["sleep", "0.2"])
     assert run([solver_executable(), "-"], MODEL, env=home) == (0, ANSWER, "")
 
@@ -127,5 +127,5 @@ def test_solving_imports_nothing_heavy():
         [solver_executable(), "-"], MODEL, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
     )
     imported = {line.split("|")[-1].strip() for line in printed.err.splitlines()}
-    assert "llvmlite" in imported
+    assert "metas.solvers.kernel.machine" in imported
     assert not imported & {"numba", "numpy", "lark", "highspy"}
