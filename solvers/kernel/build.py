@@ -19,7 +19,7 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
-from metas.solvers.kernel.bytecode import compile_modules
+from metas.solvers.kernel.bytecode import Bytecode
 from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
 from metas.solvers.kernel.linker import link
 from metas.solvers.processes import DETACHED
@@ -28,6 +28,7 @@ from metas.solvers.resources import usable_cores
 Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
 
 COMPILER = "metas.solvers.kernel.compiler"
+RUN = "metas.fzn_backend.commands.run"  # its imports are those of every run
 MAX_WORKERS = 8  # each imports numba and takes some 400 MB
 KEEP_SECONDS = 30 * 24 * 3600  # other installations may share the cache
 _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -38,11 +39,10 @@ def build(progress: Progress = lambda done, total: None) -> None:
     with _writing_cache() as directory, FileLock(directory / "lock"):
         path, objects = cache.kernel_path(), _objects(progress)
         if cache.read_entry(path) is None:
-            bytecode = compile_modules(cache.sources(), survey().modules)
-            cache.write_entry(path, (link(objects) or objects, bytecode))
+            cache.write_entry(path, (link(objects) or objects, _bytecode()))
         cache.write_stamp(path)
         _remove_old_files(directory)
-    for package in PACKAGES:  # for the Python API to start quickly, even where Python caches none
+    for package in PACKAGES:  # for all other imports, even where Python caches none itself
         compileall.compile_dir(directory_of(package), quiet=2)
 
 
@@ -103,16 +103,34 @@ def kernel_modules() -> list[str]:
 def unit_path(unit: str) -> str:
     """Where a module's machine code is kept. It changes with the module, all that it imports,
     and the compiler."""
-    sources = cache.sources()
-    reached = [unit, COMPILER]
+    sources, reached = cache.sources(), _with_imports([unit, COMPILER])
+    named_sources = (module.encode() + sources[module] for module in reached)  # symbols hold names
+    key = cache.digest(cache.toolchain(), *named_sources)
+    return os.path.join(cache.cache_directory(), f"{key.hex()}.unit")
+
+
+def _with_imports(modules: list[str]) -> list[str]:
+    """They, and all that they import at their top level, directly or not."""
+    sources, reached = cache.sources(), list(modules)
     for module in reached:
         for package, names in _IMPORT.findall(sources[module]):
             members = [package + b"." + name for name in re.findall(rb"\w+", names)]
             imported = (name.decode() for name in [package, *members])
             reached += [name for name in imported if name in sources and name not in reached]
-    named_sources = (module.encode() + sources[module] for module in reached)  # symbols hold names
-    key = cache.digest(cache.toolchain(), *named_sources)
-    return os.path.join(cache.cache_directory(), f"{key.hex()}.unit")
+    return reached
+
+
+def _bytecode() -> Bytecode:
+    """From the text that the kernel is named after. A `.pyc` file might be of another."""
+    sources, paths = cache.sources(), survey().modules
+    packages = [name for name, path in paths.items() if os.path.basename(path) == "__init__.py"]
+    bytecode = {}
+    for module in _with_imports([RUN, *packages]):
+        with contextlib.suppress(SyntaxError):  # Python reports it when the module is imported
+            bytecode[module] = compile(
+                sources[module], paths[module], "exec", dont_inherit=True, optimize=0
+            )
+    return bytecode
 
 
 def _compile(stale: list[str], units: list[str], progress: Progress) -> Iterator[tuple[str, bytes]]:

@@ -1,35 +1,22 @@
-"""The package's Python modules, compiled and kept with the kernel.
+"""The Python modules that every run imports, compiled and kept with the kernel.
 
-A run imports some 200 of them. Finding, opening and checking a `.pyc` file for each takes longer
-than running them all.
+There are some 200. Finding, opening and checking a `.pyc` file for each takes longer than
+running them all.
 """
 
 from __future__ import annotations
 
 import _imp
-import marshal
 import os
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType
 
-Bytecode = dict[str, bytes]  # the marshalled code of each module
-
-
-def compile_modules(sources: dict[str, bytes], paths: dict[str, str]) -> Bytecode:
-    """A module with a syntax error is left out, for Python to report if it is imported."""
-    bytecode = {}
-    for module, text in sources.items():
-        try:
-            code = compile(text, paths[module], "exec", dont_inherit=True, optimize=0)
-        except SyntaxError:
-            continue
-        bytecode[module] = marshal.dumps(code)
-    return bytecode
+Bytecode = dict[str, CodeType]  # by module
 
 
 class BytecodeFinder:
-    """For `sys.meta_path`. Its modules look as if they had been read from their files."""
+    """For `sys.meta_path`. Its modules look as if they had been read from their `paths`."""
 
     def __init__(self, bytecode: Bytecode, paths: dict[str, str]) -> None:
         self._bytecode, self._paths = bytecode, paths
@@ -48,11 +35,10 @@ class BytecodeFinder:
 
 
 class _Loader(SourceFileLoader):
-    def __init__(self, name: str, path: str, code: bytes) -> None:
+    def __init__(self, name: str, path: str, code: CodeType) -> None:
         super().__init__(name, path)
         self._code = code
 
     def get_code(self, fullname: str) -> CodeType:
-        code: CodeType = marshal.loads(self._code)
-        _imp._fix_co_filename(code, self.path)  # another installation may have compiled it
-        return code
+        _imp._fix_co_filename(self._code, self.path)  # another installation may have compiled it
+        return self._code

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import marshal
+import mmap
 import os
 import sys
 import zlib
@@ -74,8 +75,9 @@ def write_entry(path: str, value: Any) -> None:
 def read_entry(path: str) -> Any:
     """None if the file is missing or damaged."""
     try:
-        content = memoryview(read_file(path))
-    except OSError:
+        with open(path, "rb", buffering=0) as file:
+            content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    except (OSError, ValueError):  # the second if it is empty
         return None
     checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
     return marshal.loads(payload) if checksum == _checksum(path, payload) else None

@@ -109,9 +109,8 @@ class _ObjectFile:
     def relocations(self) -> Iterator[Relocation]:
         for section in self._sections:
             if section.type == SHT_RELA and section.info in self._starts:
-                for offset, kind, number, addend in struct.iter_unpack(
-                    "<QIIq", self._read(section)
-                ):
+                entries = struct.iter_unpack("<QIIq", self._read(section))
+                for offset, kind, number, addend in entries:
                     symbol = self.symbols[number]
                     if not (kind in TO_SYMBOL or (kind in TO_SLOT and symbol.is_global)):
                         raise _UnsupportedError
