@@ -22,8 +22,12 @@ IDLE = """limit(nodes() < 10000000000, ifthenelse(depth() >= 0, portfolio([
 
 def start_up(folder: Path) -> None:
     (folder / "a.fzn").write_text("var 1..3: x :: output_var;\nsolve satisfy;\n")
-    ours, numpy = best_of(20, [METAS, folder / "a.fzn"], [sys.executable, "-c", "import numpy"])
-    print(f"trivial model: {ours.seconds:.2f} s, {ours.seconds / numpy.seconds:.2f} x import numpy")
+    pythons = ([sys.executable, "-c", program] for program in ("import numpy", "pass"))
+    ours, numpy, bare = best_of(20, [METAS, folder / "a.fzn"], *pythons)
+    print(
+        f"trivial model: {ours.seconds:.3f} s, {ours.seconds / numpy.seconds:.2f} x import numpy; "
+        f"Python alone {bare.seconds:.3f} s"
+    )
 
 
 def _write_large(path: Path, megabytes: int) -> Path:

@@ -13,6 +13,7 @@ from metas.solvers.errors import MetasError
 from metas.solvers.tolerances import Tolerances
 
 MAX_THREADS, MAX_PORT = 4096, 65535
+HELP_WIDTH = 78  # left to itself, argparse imports a slow module on every run to find the width
 MINIZINC_ENDINGS = ".mzn", ".dzn"
 DEFAULTS = Tolerances()
 STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-p", "-r", "-s", "-t", "-v", "--cp-profiler"]
@@ -180,7 +181,12 @@ class _RaisingParser(argparse.ArgumentParser):
 def parse_flags(arguments: Sequence[str] | None = None, exits: bool = True) -> Flags:
     """At a mistake it `exits` with the usage, or else raises."""
     kind = argparse.ArgumentParser if exits else _RaisingParser
-    parser = kind(prog="fzn-metas", description="Solve a FlatZinc model.", allow_abbrev=False)
+    parser = kind(
+        prog="fzn-metas",
+        description="Solve a FlatZinc model.",
+        allow_abbrev=False,
+        formatter_class=lambda prog: argparse.HelpFormatter(prog, width=HELP_WIDTH),
+    )
     described: dict[str, dict[str, Any]] = {
         extra.flag: {"help": extra.description} for extra in EXTRA_FLAGS
     }

@@ -19,7 +19,7 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
-from metas.solvers.kernel.bytecode import Bytecode
+from metas.solvers.kernel.bytecode import Bytecode, compile_for_host
 from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
 from metas.solvers.kernel.linker import link
 from metas.solvers.processes import DETACHED
@@ -127,9 +127,7 @@ def _bytecode() -> Bytecode:
     bytecode = {}
     for module in _with_imports([RUN, *packages]):
         with contextlib.suppress(SyntaxError):  # Python reports it when the module is imported
-            bytecode[module] = compile(
-                sources[module], paths[module], "exec", dont_inherit=True, optimize=0
-            )
+            bytecode[module] = compile_for_host(sources[module], paths[module])
     return bytecode
 
 

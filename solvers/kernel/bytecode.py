@@ -8,11 +8,30 @@ from __future__ import annotations
 
 import _imp
 import os
+import re
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType
+from typing import NoReturn
 
 Bytecode = dict[str, CodeType]  # by module
+
+
+def compile_for_host(text: bytes, path: str) -> CodeType:
+    """Without the bodies of kernel functions, which are much of it and run as machine code."""
+    module = compile(text, path, "exec", dont_inherit=True, optimize=0)
+    names = {name.decode() for name in re.findall(rb"^@kernel\ndef (\w+)", text, re.MULTILINE)}
+    constants = (
+        _left_out.__code__.replace(co_name=part.co_name, co_qualname=part.co_name, co_filename=path)
+        if isinstance(part, CodeType) and part.co_name in names
+        else part
+        for part in module.co_consts
+    )
+    return module.replace(co_consts=tuple(constants))
+
+
+def _left_out(*arguments: object) -> NoReturn:
+    raise RuntimeError("fzn-metas cannot interpret kernel code")
 
 
 class BytecodeFinder:
@@ -28,7 +47,7 @@ class BytecodeFinder:
             return None
         origin = self._paths[name]
         spec = ModuleSpec(name, _Loader(name, origin, self._bytecode[name]), origin=origin)
-        spec.has_location = True
+        spec.has_location, spec.cached = True, ""  # or Python works out the name of a `.pyc` file
         if origin.endswith(os.sep + "__init__.py"):
             spec.submodule_search_locations = [os.path.dirname(origin)]
         return spec

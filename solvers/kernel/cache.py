@@ -73,10 +73,10 @@ def write_entry(path: str, value: Any) -> None:
 
 
 def read_entry(path: str) -> Any:
-    """None if the file is missing or damaged."""
+    """None if the file is missing or damaged. To map it is quicker than to read it."""
     try:
         with open(path, "rb", buffering=0) as file:
-            content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
     except (OSError, ValueError):  # the second if it is empty
         return None
     checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -112,9 +112,11 @@ def _current_kernel() -> Kernel | None:
 
 
 def import_from_cache() -> None:
-    """Take metas's modules from the cache from now on, if it is current."""
+    """Take metas's modules from the cache from now on, if it is current. Their kernel functions
+    run only as machine code, so this is for a process that has no use for the `Interpreter`."""
     if kernel := _current_kernel():
         sys.meta_path.insert(0, BytecodeFinder(kernel[1], survey().modules))
+        load_kernel()
 
 
 @cache

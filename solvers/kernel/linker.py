@@ -1,12 +1,14 @@
 """Links the kernel's object files into an image, so that no run has to, and without `ld`.
 
-It knows only what LLVM emits for kernel code on x86-64 with ELF: code and constants, which refer
+It knows only what LLVM emits for kernel code for Linux on x86-64: code and constants, which refer
 to each other by 32-bit distances. The numbers are those of the System V ABI.
 """
 
 from __future__ import annotations
 
+import ctypes
 import struct
+import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -56,6 +58,8 @@ class Relocation(NamedTuple):
 
 def link(objects: Sequence[bytes]) -> Image | None:
     """None if they are for another platform, or need more than this linker knows."""
+    if sys.platform != "linux":
+        return None
     code = bytearray()
     try:
         files = [_ObjectFile(content, code) for content in objects]
@@ -73,6 +77,8 @@ def link(objects: Sequence[bytes]) -> Image | None:
                 slots[symbol.name] = jump + len(JUMP_THROUGH_SLOT)
             target = slots[symbol.name] - (0 if kind in TO_SLOT else len(JUMP_THROUGH_SLOT))
         struct.pack_into("<i", code, place, target + addend - place)
+    if not all(hasattr(ctypes.CDLL(None), name) for name in slots.keys() - functions.keys()):
+        return None
     return bytes(code), functions, slots
 
 

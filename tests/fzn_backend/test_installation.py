@@ -1,13 +1,17 @@
 import json
 import os
+import platform
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from metas.solvers.kernel import build, cache
+from metas.solvers.kernel.installation import PACKAGES, PROCESSOR_FILE, Survey, directory_of
+from metas.solvers.kernel.linker import link
 from support.running import run, solver_executable
 
 METAS = Path(solver_executable()).with_name("metas")
@@ -122,10 +126,85 @@ def test_an_edit_makes_stale_what_depends_on_it(monkeypatch):
     assert [a == b for a, b in zip(before, after, strict=True)] == [False, False, True]
 
 
+def imported_by_a_run(env):
+    printed = run([solver_executable(), "-"], MODEL, env={**env, "PYTHONPROFILEIMPORTTIME": "1"})
+    assert printed.out == ANSWER
+    return {line.split("|")[-1].strip() for line in printed.err.splitlines()}
+
+
 def test_solving_imports_nothing_heavy():
-    printed = run(
-        [solver_executable(), "-"], MODEL, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
-    )
-    imported = {line.split("|")[-1].strip() for line in printed.err.splitlines()}
+    build.build()
+    imported = imported_by_a_run(os.environ)
     assert "metas.solvers.kernel.machine" in imported
-    assert not imported & {"numba", "numpy", "lark", "highspy"}
+    assert not imported & {"numba", "numpy", "lark", "highspy", "hashlib", "fractions", "shutil"}
+    if (sys.platform, platform.machine()) == ("linux", "x86_64") and os.path.exists(PROCESSOR_FILE):
+        assert "llvmlite" not in imported
+
+
+def test_a_stamp_is_only_a_short_cut(home):
+    shutil.copy(cache.kernel_path(), kernel_in(home))
+    stamp = kernel_in(home).with_name(Path(cache.stamp_path()).name)
+    for damage in (b"", b"rubbish"):
+        stamp.write_bytes(damage)
+        assert "hashlib" in imported_by_a_run(home)
+        assert "hashlib" not in imported_by_a_run(home)
+    stamp.unlink()
+    stamp.mkdir()  # so that not even the superuser can write it
+    assert run([solver_executable(), "-"], MODEL, env=home) == (0, ANSWER, "")
+
+
+def test_a_copy_shares_the_kernel_until_an_edit_that_keeps_size_and_time(home, tmp_path):
+    shutil.copy(cache.kernel_path(), kernel_in(home))
+    for package in ("metas", *PACKAGES):
+        target = tmp_path.joinpath("copy", *package.split("."))
+        shutil.copytree(directory_of(package), target, dirs_exist_ok=True)
+    home["PYTHONPATH"] = str(tmp_path / "copy")
+    edited = tmp_path / "copy/metas/fzn_backend/commands/run.py"
+    where = (
+        "from metas.solvers.kernel.cache import import_from_cache; import_from_cache();"
+        "from metas.fzn_backend.commands import run;"
+        "print(run.__file__, run.Run.execute.__code__.co_filename, run.__loader__.__module__)"
+    )
+    expected = f"{edited} {edited} metas.solvers.kernel.bytecode\n"
+    assert run([sys.executable, "-P", "-c", where], env=home) == (0, expected, "")
+    solve = [solver_executable(), "-a", "-"]
+    while not list(kernel_in(home).parent.glob("*.stamp")):  # the files must have some age
+        assert run(solve, MODEL, env=home) == (0, ANSWER + "==========\n", "")
+
+    before = edited.stat()
+    edited.write_text(edited.read_text().replace('"==========', '"++++++++++'))
+    os.utime(edited, ns=(before.st_atime_ns, before.st_mtime_ns))
+    printed = run(solve, MODEL, env=home)
+    assert printed.out == ANSWER + "++++++++++\n"
+    assert "building it" in printed.err
+
+
+def test_a_file_that_has_only_just_changed_gets_no_stamp():
+    now = 1_000_000_123_456_789
+    old, fresh, fresh_in_seconds = now - 10**10, now - 10**6, now - now % 10**9 - 10**9
+    verdicts = [
+        Survey({}, [], [("a.py", 1, old, changed)], now).shows_every_edit
+        for changed in (old, fresh, fresh_in_seconds)
+    ]
+    assert verdicts == [True, False, False]
+
+
+def test_a_file_under_another_name_is_refused(tmp_path):
+    cache.write_entry(str(tmp_path / "a"), b"code")
+    shutil.copy(tmp_path / "a", tmp_path / "b")
+    assert [cache.read_entry(str(tmp_path / name)) for name in "ab"] == [b"code", None]
+
+
+def test_where_the_linker_declines_llvm_links_to_the_same_effect(home):
+    objects = [cache.read_entry(build.unit_path(unit)) for unit in build.kernel_modules()]
+    for_arm = objects[0][:18] + bytes([183, 0]) + objects[0][20:]
+    assert link([for_arm]) is None
+    assert link([b"\xcf\xfa\xed\xfe" + objects[0][4:]]) is None  # as on macOS
+    assert link(objects[:1]) is None  # it calls what no file defines
+
+    cache.write_entry(str(kernel_in(home)), (objects, {}))
+    model = """var 0.0..1.0: x :: output_var; var float: y; constraint float_exp(x, y);
+        constraint float_eq(y, 2.0); solve satisfy;"""
+    printed = run([solver_executable(), "-"], model, env=home)
+    assert printed.out.startswith("x = 0.693147")
+    assert printed == run([solver_executable(), "-"], model)
