@@ -59,5 +59,6 @@ class _Loader(SourceFileLoader):
         self._code = code
 
     def get_code(self, fullname: str) -> CodeType:
-        _imp._fix_co_filename(self._code, self.path)  # another installation may have compiled it
+        # As Python does for a `.pyc` file: another installation may have compiled it.
+        _imp._fix_co_filename(self._code, self.path)  # type: ignore[attr-defined]
         return self._code

@@ -174,9 +174,8 @@ def test_a_copy_shares_the_kernel_until_an_edit_that_keeps_size_and_time(home, t
     before = edited.stat()
     edited.write_text(edited.read_text().replace('"==========', '"++++++++++'))
     os.utime(edited, ns=(before.st_atime_ns, before.st_mtime_ns))
-    printed = run(solve, MODEL, env=home)
-    assert printed.out == ANSWER + "++++++++++\n"
-    assert "building it" in printed.err
+    assert "building it" in run(solve, MODEL, env=home).err  # Python's own `.pyc` file is fooled
+    assert run(solve, MODEL, env=home) == (0, ANSWER + "++++++++++\n", "")
 
 
 def test_a_file_that_has_only_just_changed_gets_no_stamp():
