@@ -7,9 +7,7 @@ import contextlib
 import multiprocessing
 import os
 import re
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -22,7 +20,6 @@ from metas.solvers.kernel import cache
 from metas.solvers.kernel.bytecode import Bytecode, compile_for_host
 from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
 from metas.solvers.kernel.linker import link
-from metas.solvers.processes import DETACHED
 from metas.solvers.resources import usable_cores
 
 Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
@@ -36,12 +33,12 @@ _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 
 def build(progress: Progress = lambda done, total: None) -> None:
     """Make the cache current."""
-    with _writing_cache() as directory, FileLock(directory / "lock"):
+    with cache.writing() as directory, FileLock(Path(directory, "lock")):
         path, objects = cache.kernel_path(), _objects(progress)
         if cache.read_entry(path) is None:
             cache.write_entry(path, (link(objects) or objects, _bytecode()))
         cache.write_stamp(path)
-        _remove_old_files(directory)
+        _remove_old_files(Path(directory))
     for package in PACKAGES:  # for all other imports, even where Python caches none itself
         compileall.compile_dir(directory_of(package), quiet=2)
 
@@ -56,44 +53,12 @@ def _objects(progress: Progress) -> list[bytes]:
     return list(objects.values())
 
 
-def build_in_background() -> cache.Kernel:
-    """Build in a process that outlives this one: MiniZinc kills a solver at its time limit."""
-    with _writing_cache(), tempfile.TemporaryFile() as log:
-        subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.DEVNULL,
-            stdout=log,  # the driver waits for whoever holds its pipes
-            stderr=log,
-            check=False,
-            **DETACHED,
-        )
-        kernel = cache.read_entry(cache.kernel_path())
-        if kernel is None:
-            log.seek(0)
-            reason = log.read().decode(errors="replace").strip() or "the builder was stopped"
-            raise SetupError(f"the kernel could not be built: {reason}")
-        return kernel
-
-
 def remove_cache() -> None:
     directory = Path(cache.cache_directory())
     for path in [*_cache_files(directory), directory / "lock"]:
         path.unlink(missing_ok=True)
     with contextlib.suppress(OSError):  # the user may keep other files there
         directory.rmdir()
-
-
-@contextlib.contextmanager
-def _writing_cache() -> Iterator[Path]:
-    directory = Path(cache.cache_directory())
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        yield directory
-    except OSError as error:
-        raise SetupError(
-            f"cannot write the kernel cache in {directory}: {error.strerror}; "
-            "set METAS_CACHE_DIR to another folder"
-        ) from None
 
 
 def kernel_modules() -> list[str]:

@@ -8,10 +8,12 @@ import mmap
 import os
 import sys
 import zlib
+from collections.abc import Iterator
 from functools import cache
 from importlib.util import MAGIC_NUMBER
 from typing import TYPE_CHECKING, Any
 
+from metas.solvers.errors import SetupError
 from metas.solvers.kernel.bytecode import Bytecode, BytecodeFinder
 from metas.solvers.kernel.installation import processor_signature, read_file, survey
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     # The machine code, as object files where they could not be linked, and the Python modules.
     Kernel = tuple[Image | list[bytes], Bytecode]
 
+_BUILDER = "metas.solvers.kernel.build"
 _KEY_BYTES, _CHECKSUM_BYTES = 16, 4
 
 
@@ -37,6 +40,20 @@ def cache_directory() -> str:
         sys.platform, os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     )
     return os.path.join(os.path.expanduser(usual), "metas")
+
+
+@contextlib.contextmanager
+def writing() -> Iterator[str]:
+    """Gives the cache's directory, and reports a failure to write in it."""
+    directory = cache_directory()
+    try:
+        os.makedirs(directory, exist_ok=True)
+        yield directory
+    except OSError as error:
+        raise SetupError(
+            f"cannot write the kernel cache in {directory}: {error.strerror}; "
+            "set METAS_CACHE_DIR to another folder"
+        ) from None
 
 
 @cache
@@ -136,7 +153,11 @@ def load_kernel() -> None:
 
 
 def _build_kernel() -> Kernel:
-    from metas.solvers.kernel.build import build_in_background
+    """In a process that outlives this one: MiniZinc kills a solver at its time limit."""
+    import subprocess
+    import tempfile
+
+    from metas.solvers.processes import DETACHED
 
     print(
         "metas: the compiled kernel is missing, stale or damaged; building it, once, "
@@ -144,4 +165,17 @@ def _build_kernel() -> Kernel:
         file=sys.stderr,
         flush=True,
     )
-    return build_in_background()
+    with writing(), tempfile.TemporaryFile() as log:
+        subprocess.run(
+            [sys.executable, "-P", "-m", _BUILDER],
+            stdin=subprocess.DEVNULL,
+            stdout=log,  # the driver waits for whoever holds its pipes
+            stderr=log,
+            check=False,
+            **DETACHED,
+        )
+        if kernel := read_entry(kernel_path()):
+            return kernel
+        log.seek(0)
+        reason = log.read().decode(errors="replace").strip() or "the builder was stopped"
+        raise SetupError(f"the kernel could not be built: {reason}")
