@@ -7,9 +7,7 @@ import contextlib
 import multiprocessing
 import os
 import re
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -19,12 +17,15 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
-from metas.solvers.processes import DETACHED
+from metas.solvers.kernel.bytecode import Bytecode, compile_for_host
+from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
+from metas.solvers.kernel.linker import link
 from metas.solvers.resources import usable_cores
 
 Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
 
 COMPILER = "metas.solvers.kernel.compiler"
+RUN = "metas.fzn_backend.commands.run"  # its imports are those of every run
 MAX_WORKERS = 8  # each imports numba and takes some 400 MB
 KEEP_SECONDS = 30 * 24 * 3600  # other installations may share the cache
 _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -32,36 +33,24 @@ _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 
 def build(progress: Progress = lambda done, total: None) -> None:
     """Make the cache current."""
-    with _writing_cache() as directory, FileLock(directory / "lock"):
-        units = kernel_modules()
-        paths = {unit: unit_path(unit) for unit in units}
-        objects = {unit: cache.read_objects(path) for unit, path in paths.items()}
-        for unit, code in _compile([u for u in units if objects[u] is None], units, progress):
-            cache.write_objects(paths[unit], [code])
-            objects[unit] = [code]
-        cache.write_objects(cache.kernel_path(), [c for u in units for c in objects[u] or ()])
-        _remove_old_files(directory)
-    for package in cache.PACKAGES:  # start-up is mostly imports, even where Python caches none
-        compileall.compile_dir(cache.directory_of(package), quiet=2)
+    with cache.writing() as directory, FileLock(Path(directory, "lock")):
+        path, objects = cache.kernel_path(), _objects(progress)
+        if cache.read_entry(path) is None:
+            cache.write_entry(path, (link(objects) or objects, _bytecode()))
+        cache.write_stamp(path)
+        _remove_old_files(Path(directory))
+    for package in PACKAGES:  # for all other imports, even where Python caches none itself
+        compileall.compile_dir(directory_of(package), quiet=2)
 
 
-def build_in_background() -> list[bytes]:
-    """Build in a process that outlives this one: MiniZinc kills a solver at its time limit."""
-    with _writing_cache(), tempfile.TemporaryFile() as log:
-        subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.DEVNULL,
-            stdout=log,  # the driver waits for whoever holds its pipes
-            stderr=log,
-            check=False,
-            **DETACHED,
-        )
-        objects = cache.read_objects(cache.kernel_path())
-        if objects is None:
-            log.seek(0)
-            reason = log.read().decode(errors="replace").strip() or "the builder was stopped"
-            raise SetupError(f"the kernel could not be built: {reason}")
-        return objects
+def _objects(progress: Progress) -> list[bytes]:
+    units = kernel_modules()
+    paths = {unit: unit_path(unit) for unit in units}
+    objects = {unit: cache.read_entry(path) for unit, path in paths.items()}
+    for unit, code in _compile([u for u in units if objects[u] is None], units, progress):
+        cache.write_entry(paths[unit], code)
+        objects[unit] = code
+    return list(objects.values())
 
 
 def remove_cache() -> None:
@@ -72,19 +61,6 @@ def remove_cache() -> None:
         directory.rmdir()
 
 
-@contextlib.contextmanager
-def _writing_cache() -> Iterator[Path]:
-    directory = Path(cache.cache_directory())
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        yield directory
-    except OSError as error:
-        raise SetupError(
-            f"cannot write the kernel cache in {directory}: {error.strerror}; "
-            "set METAS_CACHE_DIR to another folder"
-        ) from None
-
-
 def kernel_modules() -> list[str]:
     return [name for name, text in cache.sources().items() if b"\n@kernel\n" in text]
 
@@ -92,16 +68,32 @@ def kernel_modules() -> list[str]:
 def unit_path(unit: str) -> str:
     """Where a module's machine code is kept. It changes with the module, all that it imports,
     and the compiler."""
-    sources = cache.sources()
-    reached = [unit, COMPILER]
+    sources, reached = cache.sources(), _with_imports([unit, COMPILER])
+    named_sources = (module.encode() + sources[module] for module in reached)  # symbols hold names
+    key = cache.digest(cache.toolchain(), *named_sources)
+    return os.path.join(cache.cache_directory(), f"{key.hex()}.unit")
+
+
+def _with_imports(modules: list[str]) -> list[str]:
+    """They, and all that they import at their top level, directly or not."""
+    sources, reached = cache.sources(), list(modules)
     for module in reached:
         for package, names in _IMPORT.findall(sources[module]):
             members = [package + b"." + name for name in re.findall(rb"\w+", names)]
             imported = (name.decode() for name in [package, *members])
             reached += [name for name in imported if name in sources and name not in reached]
-    named_sources = (module.encode() + sources[module] for module in reached)  # symbols hold names
-    key = cache.digest(cache.toolchain(), *named_sources)
-    return os.path.join(cache.cache_directory(), f"{key.hex()}.unit")
+    return reached
+
+
+def _bytecode() -> Bytecode:
+    """From the text that the kernel is named after. A `.pyc` file might be of another."""
+    sources, paths = cache.sources(), survey().modules
+    packages = [name for name, path in paths.items() if os.path.basename(path) == "__init__.py"]
+    bytecode = {}
+    for module in _with_imports([RUN, *packages]):
+        with contextlib.suppress(SyntaxError):  # Python reports it when the module is imported
+            bytecode[module] = compile_for_host(sources[module], paths[module])
+    return bytecode
 
 
 def _compile(stale: list[str], units: list[str], progress: Progress) -> Iterator[tuple[str, bytes]]:
@@ -138,15 +130,16 @@ def _compile_unit(unit: str) -> bytes:
 
 
 def _cache_files(directory: Path) -> list[Path]:
-    ours = re.compile(r"[0-9a-f]{32}\.(unit|kernel)(\.partial)?")
+    ours = re.compile(r"([0-9a-f]{32}\.(unit|kernel)|[0-9a-f]{8}\.stamp)(\.partial)?")
     return [path for path in directory.glob("*") if ours.fullmatch(path.name)]
 
 
 def _remove_old_files(directory: Path) -> None:
     for path in _cache_files(directory):
-        status = path.stat()
-        if time.time() - max(status.st_atime, status.st_mtime) > KEEP_SECONDS:
-            path.unlink()
+        with contextlib.suppress(FileNotFoundError):  # runs write stamps without the lock
+            status = path.stat()
+            if time.time() - max(status.st_atime, status.st_mtime) > KEEP_SECONDS:
+                path.unlink()
 
 
 if __name__ == "__main__":
