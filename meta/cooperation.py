@@ -48,6 +48,7 @@ from metas.solvers.primitives import (
     Primitives,
     column_of,
     find_column,
+    has_products,
     new_primitives,
     pin,
 )
@@ -69,6 +70,7 @@ class Setting(NamedTuple):
     may_roam: bool  # a solution on floats may lie outside the current node's box
     posted: Sequence[Propagator]  # the constraints that `post` combinators add
     is_depth_first: bool
+    presolves: bool
 
 
 @kernel
@@ -225,6 +227,10 @@ class Cooperation:
         """Call this after the search has been compiled, because that may add variables."""
         self.routing.check(FLOAT_BUILTINS)
         store, self._objective = self.store, objective
+        if variable_of(objective) and has_products(self.primitives) and not store.failed:
+            from metas.solvers.interval.quadratics import add_quadratic_structure
+
+            add_quadratic_structure(self.splitter)
         post_primitives(self.splitter, objective)
         self._told, self._projected = (
             new_cells(store, len(store.bounds) + 1, 0),
@@ -240,7 +246,7 @@ class Cooperation:
         primitives.root_bounds = copy_of(store.memory, int, store.bounds[:])
         if variable_of(self._objective):
             column_of(primitives, variable_of(self._objective))
-        scratch = Heap()
+        scratch, self._relaxer.tightens_rows = Heap(), setting.presolves
         relax_model(self._relaxer, self._relaxations, scratch.memory)
         _pin_beyond_rows(self.call, primitives)
         self.linear, self.fd = (

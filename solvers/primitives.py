@@ -42,6 +42,8 @@ class Column(Struct):
     is_real: bool
     is_decision: bool  # the modeller has declared it, and not defined it
     follows_integer: bool  # it is the result of `int2float`
+    source_offset: int  # from its number to that of the real of which it is a multiple, if any
+    price: float  # how strongly the rows that bound the relaxation's optimum depend on it
 
 
 class RowTerm(Struct):
@@ -90,6 +92,7 @@ class Nonlinear(Struct):
     x: int
     y: int
     z: int
+    is_restated: bool  # other primitives say all that it adds to the relaxation
 
 
 class Arc(Struct):
@@ -320,3 +323,11 @@ def add_nonlinear(this: Primitives, shape: Shape, x: Var, y: Var, z: Var) -> Non
 def pin(this: Primitives, x: Var) -> None:
     resize(this.store.memory, this.is_pinned, max(len(this.is_pinned), variable_of(x) + 1))
     this.is_pinned[variable_of(x)] = True
+
+
+@kernel
+def has_products(this: Primitives) -> bool:
+    for primitive in this.nonlinear:
+        if not primitive.shape:
+            return True
+    return False

@@ -61,6 +61,7 @@ def _run(search: Search, this: Cooperating, may_split: bool) -> int:
     projection = configuration.projection
     projection.node, projection.is_root = search.nodes, search.nodes == 0
     projection.is_global = projection.is_root or (bool(store.log) and not store.log.level)
+    projection.is_global &= not read(store, store.is_at_point)  # which opens no level
     projection.insists = read(store, this.insists) != 0 or (
         projection.is_root and not this.is_optional
     )

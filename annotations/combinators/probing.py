@@ -16,6 +16,7 @@ from metas.annotations.engine.protocol import (
     succeed,
 )
 from metas.annotations.language.compiler import Compiler, builds
+from metas.annotations.language.options import PRESOLVE
 from metas.annotations.language.terms import Argument
 from metas.solvers.cooperating import AT_MOST
 from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite, saturated
@@ -53,7 +54,8 @@ def _probe_literals(search: Search, this: Combinator) -> None:
 @builds("metas_probe_literals")
 def _build_probe_literals(compiler: Compiler) -> Combinator:
     this = compiler.new(Combinator)
-    this.enter = _probe_literals
+    if PRESOLVE not in compiler.disabled:
+        this.enter = _probe_literals
     return this
 
 

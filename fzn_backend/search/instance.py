@@ -14,7 +14,7 @@ from metas.annotations.engine.protocol import Combinator
 from metas.annotations.language.compiler import Compiler, Host
 from metas.annotations.language.default_search import decision_variables, default_search
 from metas.annotations.language.macros import COOPERATE, FAILURES
-from metas.annotations.language.options import AUTO, CUTS, ON, RELAXATION, SearchOptions
+from metas.annotations.language.options import AUTO, CUTS, ON, PRESOLVE, RELAXATION, SearchOptions
 from metas.annotations.language.plan import plan_search
 from metas.annotations.language.search_values import SearchValues
 from metas.annotations.language.solve_item import annotation_parts
@@ -109,7 +109,8 @@ class Instance:
                 cooperation.enter_python()
         else:
             self.call = post_model(heap, model, keeps_learning)
-        if learns or not parts.is_programmed:  # else its statistics stay as they were released
+        # Without learning, a programmed search keeps the statistics with which it was released.
+        if (learns or not parts.is_programmed) and PRESOLVE not in options.disabled:
             scratch = Heap()
             post_cliques(self.call.store, scratch.memory)
         discard(heap.memory, self.call.store.differences)
@@ -212,6 +213,7 @@ class Instance:
             not self.parts.is_programmed,
             compiler.posted,
             not self.search.has_queue,
+            PRESOLVE not in request.options.disabled,
         )
         cooperation.start(setting, compiler.guarded)
         if CUTS in request.options.disabled:

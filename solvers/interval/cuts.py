@@ -5,7 +5,8 @@ from __future__ import annotations
 
 from math import inf
 
-from metas.solvers.kernel.intervals import Interval
+from metas.solvers.kernel import libm
+from metas.solvers.kernel.intervals import Interval, opposite
 from metas.solvers.kernel.intrinsics import bit
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import push
@@ -20,6 +21,9 @@ SAFETY = 2.0**-44  # of the magnitudes in a cut
 MAX_SLOPE = 1e12  # steeper cuts only do harm
 MAX_PIECES = 4  # between inflections
 BISECTIONS = 20
+LEAST_TANGENT_SHARE = (
+    1e-4  # a hyperbola is not touched where one factor is smaller beside the other
+)
 
 
 class Enclosure(Struct):
@@ -30,6 +34,7 @@ class Enclosure(Struct):
     limit: float
     x_slots: int  # a bit for each bound that it relies on: the lower, then the upper
     y_slots: int
+    z_slots: int
 
 
 @inline
@@ -131,6 +136,32 @@ def enclose_product(
 
 
 @inline
+def _sign_of(box: Interval) -> float:
+    return 1.0 if box[0] >= 0 else -1.0 if box[1] <= 0 else 0.0
+
+
+@kernel
+def enclose_hyperbola(
+    to: Enclosure, signs: Interval, results: Interval, at: Interval, side: float
+) -> None:
+    """Replace a row for a product by a tighter one, if the factors have these signs and the product
+    lies in `results`. For positive numbers, a x + y / a is at least twice the root of x y, and that
+    is at least its own secant (Zamora and Grossmann, 1999). So tangents enclose a quotient."""
+    low, high = results if side > 0 else opposite(results)
+    if signs[0] * signs[1] != side or not 0 <= low <= high < MAX_SLOPE or high == 0:
+        return
+    mean = (libm.sqrt(max(low, 0.0)) + libm.sqrt(high)) / 2
+    floor = LEAST_TANGENT_SHARE * max(abs(at[0]), abs(at[1]), mean)
+    a = libm.sqrt(max(abs(at[1]), floor) / max(abs(at[0]), floor))
+    slope_x, slope_y = mean * (1 + SAFETY) * a * signs[1], mean * (1 + SAFETY) / a * signs[0]
+    limit = SAFETY * high - libm.sqrt(low) * libm.sqrt(high)
+    height = limit + side * (slope_x * at[0] + slope_y * at[1])
+    if not height >= to.limit + side * (to.slope_x * at[0] + to.slope_y * at[1]):
+        to.slope_x, to.slope_y, to.limit = slope_x, slope_y, limit
+        to.x_slots, to.y_slots, to.z_slots = bit(int(signs[0] < 0)), bit(int(signs[1] < 0)), 3
+
+
+@inline
 def _rely_on(primitives: Primitives, row: Row, column: int, slots: int) -> None:
     store = primitives.store
     for end in range(2):
@@ -144,12 +175,15 @@ def enclose(
     primitives: Primitives, primitive: Nonlinear, to: Enclosure, at: Interval, side: float
 ) -> None:
     store, x = primitives.store, primitives.columns[primitive.x].x
-    box = real_range(store, x)
+    box, to.z_slots = real_range(store, x), 0
     if primitive.shape:
         root = range_between(primitives.root_bounds[x], -primitives.root_bounds[negated(x)], True)
         enclose_curve(to, primitive.shape, (box, root), min(max(at[0], box[0]), box[1]), side)
     else:
-        enclose_product(to, (box, real_range(store, primitives.columns[primitive.y].x)), at, side)
+        other = real_range(store, primitives.columns[primitive.y].x)
+        results = real_range(store, primitives.columns[primitive.z].x)
+        enclose_product(to, (box, other), at, side)
+        enclose_hyperbola(to, (_sign_of(box), _sign_of(other)), results, at, side)
 
 
 @kernel
@@ -164,6 +198,7 @@ def write_enclosure(
     row.high = enclosure.limit
     _rely_on(primitives, row, primitive.x, enclosure.x_slots)
     _rely_on(primitives, row, primitive.y, enclosure.y_slots)
+    _rely_on(primitives, row, primitive.z, enclosure.z_slots)
 
 
 @kernel

@@ -221,7 +221,7 @@ def post_newton(store: Store, xs: Array[Var], equations: Array[Equation]) -> Non
 
 @inline
 def _is_equation(row: Row) -> bool:
-    return row.low == row.high and row.for_interval and not len(row.conditions)
+    return row.low == row.high and row.for_interval and not (row.is_implied or len(row.conditions))
 
 
 @kernel

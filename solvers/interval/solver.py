@@ -51,10 +51,10 @@ from metas.solvers.interval.polishing import (
 )
 from metas.solvers.interval.roots import covers_box, is_isolated, record_root
 from metas.solvers.kernel import libm
-from metas.solvers.kernel.intervals import LARGEST, magnitudes
+from metas.solvers.kernel.intervals import LARGEST, TINY, magnitudes
 from metas.solvers.kernel.intrinsics import address_of, count_bits
 from metas.solvers.kernel.language import Array, inline, kernel
-from metas.solvers.kernel.memory import copy_into, copy_of, new
+from metas.solvers.kernel.memory import copy_into, copy_of, new, new_array
 from metas.solvers.primitives import (
     NO_COLUMN,
     Nonlinear,
@@ -78,6 +78,9 @@ FARTHEST_SPLIT = 1e100
 LONGEST_REST = 16  # boxes that are not searched for a point, after many in vain
 MAX_BLIND_SPLITS = 12  # on a path, of a model with a black box, about which splits prove nothing
 LEAST_CUT_DEPTH = 0.05  # of the distance from the point to the graph
+DEEP_CUT = 0.5
+UNPRICED_WEIGHT = 1e-3  # of a violation that does not hold the relaxation's bound down
+CONVEX_WEIGHT = 0.01  # of one that a deep cut removes
 NOT_OFFERED = -1
 CELL_COUNT = 3
 
@@ -87,6 +90,7 @@ class IntervalSolver(StoreSolver):
     polisher: Polisher
     enclosure: Enclosure
     is_source: Array[int]  # by column: it is one of the model's own that a nonlinear term reads
+    scores: Array[float]  # scratch, by column
     has_reals: bool
     has_seeded: bool
     has_new_suggestion: bool
@@ -131,6 +135,8 @@ def _seed_cuts(this: IntervalSolver, projection: Projection) -> None:
     """A few rows for each primitive, without which the relaxation might have no optimum at all."""
     primitives = this.primitives
     for primitive in primitives.nonlinear:
+        if primitive.is_restated:
+            continue
         xs = column_range(this.store, primitives.columns[primitive.x])
         ys = column_range(this.store, primitives.columns[primitive.y])
         for side in (BELOW, ABOVE_GRAPH):
@@ -156,18 +162,30 @@ def _violation(primitive: Nonlinear, point: Array[float]) -> float:
     return gap if gap == gap else inf
 
 
+@inline
+def _side_of(primitive: Nonlinear, point: Array[float]) -> float:
+    return ABOVE_GRAPH if point[primitive.z] > value_at(primitive, point) else BELOW
+
+
+@kernel
+def _cut_depth(this: IntervalSolver, primitive: Nonlinear, point: Array[float]) -> float:
+    """The share of the way from the point to the graph that the best row cuts off. That row is left
+    in `enclosure`."""
+    x, y, z = point[primitive.x], point[primitive.y], point[primitive.z]
+    enclosure, side = this.enclosure, _side_of(primitive, point)
+    enclose(this.primitives, primitive, enclosure, (x, y), side)
+    depth = side * (z - enclosure.slope_x * x - enclosure.slope_y * y) - enclosure.limit
+    return depth / max(abs(z - value_at(primitive, point)), TINY)
+
+
 @kernel
 def _separate(this: IntervalSolver, projection: Projection) -> None:
-    point, enclosure = this.suggested, this.enclosure
+    point = this.suggested
     for primitive in this.primitives.nonlinear:
-        if _violation(primitive, point) > this.points.gap / 100:
-            x, y, z = point[primitive.x], point[primitive.y], point[primitive.z]
-            distance = z - value_at(primitive, point)
-            side = ABOVE_GRAPH if distance > 0 else BELOW
-            enclose(this.primitives, primitive, enclosure, (x, y), side)
-            depth = side * (z - enclosure.slope_x * x - enclosure.slope_y * y) - enclosure.limit
-            if depth > LEAST_CUT_DEPTH * abs(distance):
-                _project_cut(this, projection, primitive, side)
+        is_violated = _violation(primitive, point) > this.points.gap / 100
+        if is_violated and not primitive.is_restated:
+            if _cut_depth(this, primitive, point) > LEAST_CUT_DEPTH:
+                _project_cut(this, projection, primitive, _side_of(primitive, point))
 
 
 @inline
@@ -281,23 +299,52 @@ def _widest(this: IntervalSolver, is_wanted: Array[int]) -> int:
     return best
 
 
+@inline
+def _source(this: IntervalSolver, column: int) -> int:
+    return column + this.primitives.columns[column].source_offset
+
+
+@kernel
+def _score_operands(this: IntervalSolver) -> None:
+    """Give each its share of the violations that only a split can remove. A violation counts by its
+    size, and even more by what it is worth to the relaxation's bound."""
+    primitives, point, total_worth = this.primitives, this.polisher.current, TINY
+    for column in range(len(this.scores)):
+        this.scores[column] = 0.0
+    for primitive in primitives.nonlinear:
+        total_worth += _worth(this, primitive)
+    for primitive in primitives.nonlinear:
+        if not (primitive.is_restated or is_linear_in_box(primitives, primitive)):
+            score = _worth(this, primitive) / total_worth
+            score += UNPRICED_WEIGHT * min(_violation(primitive, point), 1.0)
+            if _violation(primitive, point) < inf and _cut_depth(this, primitive, point) > DEEP_CUT:
+                score *= CONVEX_WEIGHT
+            this.scores[_source(this, primitive.x)] += score
+            this.scores[_source(this, primitive.y)] += 0.0 if primitive.shape else score
+
+
+@inline
+def _worth(this: IntervalSolver, primitive: Nonlinear) -> float:
+    point = this.polisher.current
+    distance = abs(point[primitive.z] - value_at(primitive, point))
+    is_counted = distance < LARGEST and not primitive.is_restated
+    return distance * this.primitives.columns[primitive.z].price if is_counted else 0.0
+
+
 @kernel
 def _most_violated(this: IntervalSolver) -> tuple[int, bool]:
-    """An operand of a primitive that the relaxation's point misses, and whether it has a kink."""
+    """An operand of primitives that the relaxation's point misses, and whether it has a kink."""
     best, greatest, is_kinked = NO_COLUMN, 0.0, False
-    for primitive in this.primitives.nonlinear[
-        : len(this.primitives.nonlinear) if len(this.suggested) else 0
-    ]:
-        if not is_linear_in_box(this.primitives, primitive):
-            violation = min(_violation(primitive, this.polisher.current), 1.0)
-            for column in (primitive.x, primitive.y):
-                score = violation * libm.sqrt(_share(this, column))
-                if score > greatest:
-                    best, greatest, is_kinked = (
-                        column,
-                        score,
-                        bool(primitive.shape) and primitive.shape.is_kinked,
-                    )
+    if not len(this.suggested):
+        return best, is_kinked
+    _score_operands(this)
+    for primitive in this.primitives.nonlinear:
+        has_kink = bool(primitive.shape) and primitive.shape.is_kinked
+        for operand in (primitive.x, primitive.y):
+            column = operand if has_kink else _source(this, operand)
+            score = this.scores[_source(this, operand)] * libm.sqrt(_share(this, column))
+            if score > greatest and not is_linear_in_box(this.primitives, primitive):
+                best, greatest, is_kinked = column, score, has_kink
     return best, is_kinked
 
 
@@ -434,6 +481,7 @@ def new_interval_solver(points: Points, cells: Cell) -> IntervalSolver:
     this.polisher, this.enclosure = new_polisher(points), new(store.memory, Enclosure)
     this.first_open, this.splits, this.offered_at = cells, cells + 1, cells + 2
     store.cells[this.offered_at] = NOT_OFFERED
+    this.scores = new_array(store.memory, float, primitives.float_columns)
     is_near = this.is_source = copy_of(store.memory, int, this.polisher.is_operand)
     for row in primitives.rows[: primitives.pooled_rows]:
         defines_operand = False

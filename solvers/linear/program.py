@@ -225,3 +225,15 @@ def solve_program(this: LinearProgram, iterations: int, cutoff: float) -> int:
         this.point[column] = min(max(value if value == value else 0.0, axis.low), axis.high)
     simplex.work += 2 * len(this.axes) + len(this.loaded)
     return outcome
+
+
+@kernel
+def set_prices(this: LinearProgram) -> None:
+    """By the multipliers of the last solve."""
+    columns = this.primitives.columns
+    for column in columns[: this.primitives.float_columns]:
+        column.price = 0.0
+    for place, multiplier in enumerate(this.simplex.multipliers):
+        loaded = this.loaded[place]
+        for term in loaded.row.terms[: len(loaded.row.terms) if multiplier else 0]:
+            columns[term.column].price += abs(multiplier * loaded.scale * term.factor)

@@ -27,6 +27,7 @@ from metas.solvers.linear.encodings import (
     tie_literals,
     value_literal,
 )
+from metas.solvers.linear.tightening import tighten_coefficients
 from metas.solvers.model import (
     ARRAY,
     FLOAT,
@@ -87,6 +88,7 @@ class Relaxer(Struct):
     primitives: Primitives
     encodings: Encodings  # once the store is sealed
     room: int
+    tightens_rows: bool
     is_spoilt: bool  # a number was too large for the rows of this constraint
 
 
@@ -150,6 +152,8 @@ def end_summands(this: Relaxer, low: float, high: float, control: Literal) -> No
         row.is_implied = True
         this.is_spoilt |= not row.is_integral
         this.room -= ROW_OVERHEAD + len(row.terms)
+        if this.tightens_rows and row.is_integral:
+            tighten_coefficients(this.primitives, row)
 
 
 @inline

@@ -55,6 +55,7 @@ from metas.solvers.linear.program import (
     new_program,
     scale_geometrically,
     set_goal,
+    set_prices,
     solve_program,
 )
 from metas.solvers.linear.row_pool import (
@@ -415,6 +416,8 @@ def _solve_and_infer(this: LinearSolver, projection: Projection) -> None:
         certify(this.certificate)
         _infer(this, projection)
     if outcome in (OPTIMAL, UNBOUNDED) and not store.failed:
+        if len(this.operands):
+            set_prices(program)
         new_message(projection, SUGGESTION, address_of(program.point))
 
 
@@ -497,7 +500,8 @@ def new_linear_solver(primitives: Primitives, objective: Var, told: Cell) -> Lin
     scale_geometrically(program, primitives.rows[:])
     for primitive in primitives.nonlinear:
         for column in (primitive.x, primitive.y):
-            if not this.is_reached[column] and not (primitive.shape and primitive.shape.is_kinked):
+            is_kinked = bool(primitive.shape) and primitive.shape.is_kinked
+            if not (this.is_reached[column] or is_kinked or primitive.is_restated):
                 this.is_reached[column] = True
                 push(store.memory, this.operands, column)
     for row in primitives.rows[primitives.pooled_rows :]:

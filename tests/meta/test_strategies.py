@@ -128,6 +128,10 @@ def blank(n):
 def cubic(x):
     return x**3 + x
 
+@function
+def spike(x):
+    return math.sin(x) + x + 3 * math.exp(-(((x - 0.3) / 0.01) ** 2))
+
 class Naps(Eager):
     name = "naps"
     steps = 0
@@ -205,6 +209,14 @@ def test_a_function_of_a_float_has_its_argument_found(with_plugin):
     printed = with_plugin("var -9.0..9.0: n; constraint cubic(n, 3.0); solve satisfy;", "-n", 1)
     root = float(printed.solutions[0])
     assert root**3 + root == pytest.approx(3)
+
+
+@pytest.mark.parametrize("learning", ["on", "off"])
+def test_a_local_optimum_of_a_function_is_not_taken_for_a_bound(with_plugin, learning):
+    model = """predicate spike(var float: x, var float: y); var 0.0..3.0: n;
+        constraint spike(n, r); solve maximize r - n;"""
+    printed = with_plugin(model, "--learning", learning)
+    assert (float(printed.solutions[-1]), printed.status) == (pytest.approx(0.3, abs=0.01), None)
 
 
 def test_a_function_that_gets_too_few_arguments_is_named(with_plugin):
