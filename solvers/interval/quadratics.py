@@ -17,8 +17,10 @@ from typing import NamedTuple
 
 from metas.solvers.interval.splitting import Splitter, integer_behind
 from metas.solvers.kernel.intervals import MARGIN
+from metas.solvers.kernel.memory import null
 from metas.solvers.primitives import (
     Row,
+    Shape,
     add_column_term,
     add_nonlinear,
     begin_row,
@@ -216,6 +218,36 @@ class Quadratics:
                     if not uses[z] and z not in self._operands:
                         self._primitives.nonlinear[self._products[z].place].is_restated = True
 
+    def restate_quotients(self) -> None:
+        """If x y = a x + b, then x (y - a) = b, which tangents can enclose."""
+        multiples = {
+            z: combined([(-1 / form[z], {**form, z: 0.0, ONE: -low})])
+            for form, low, high, is_unconditional in self._rows
+            if is_unconditional and low == high and len(form) == 2
+            for z in form
+        }
+        for z, product in self._products.items():
+            primitive = self._primitives.nonlinear[product.place]
+            sides = (
+                (primitive.x, product.left, primitive.y),
+                (primitive.y, product.right, primitive.x),
+            )
+            for x, form, y in sides:
+                source, *others = sorted(form, reverse=True)
+                result = {z: 1.0} if source == z else multiples.get(z, {})
+                if source in result and others in ([], [ONE]) and not product.is_square:
+                    slope = result[source] / form[source]
+                    if rest := result.get(ONE, 0.0) - slope * form.get(ONE, 0.0):
+                        self._add_hyperbola(x, {y: 1.0, ONE: -slope}, rest)
+                        self._primitives.nonlinear[product.place].is_restated = True
+                        break
+
+    def _add_hyperbola(self, column: int, form: Form, constant: float) -> None:
+        operand, columns = self._new_column(), self._primitives.columns
+        self._add_row({**form, operand: -1.0}, 0.0)
+        result = new_real(self._splitter.store, constant, constant)
+        add_nonlinear(self._primitives, null(Shape), columns[column].x, columns[operand].x, result)
+
     def _monomials(self) -> Iterator[tuple[int, int, Form]]:
         """Two columns and a form that equals their product, for each product of just two."""
         for z, (_, left, right, _) in self._products.items():
@@ -273,5 +305,6 @@ def add_quadratic_structure(splitter: Splitter) -> None:
     if len(splitter.primitives.nonlinear) <= MAX_PRIMITIVES:
         quadratics = Quadratics(splitter)
         quadratics.restate_definite_forms()
+        quadratics.restate_quotients()
         quadratics.multiply_rows()
         quadratics.note_sources()

@@ -29,6 +29,7 @@ from metas.solvers.cooperating import (
     project_store,
     tell_store,
 )
+from metas.solvers.interval.completion import Completion, complete_point, new_completion
 from metas.solvers.interval.cuts import (
     ABOVE_GRAPH,
     BELOW,
@@ -88,6 +89,7 @@ CELL_COUNT = 3
 class IntervalSolver(StoreSolver):
     points: Points
     polisher: Polisher
+    completion: Completion
     enclosure: Enclosure
     is_source: Array[int]  # by column: it is one of the model's own that a nonlinear term reads
     scores: Array[float]  # scratch, by column
@@ -264,6 +266,17 @@ def _polishes(this: IntervalSolver) -> bool:
     return True
 
 
+@inline
+def _completes(this: IntervalSolver) -> bool:
+    """Whether the model's own reals, as the polisher has them, make a solution that is wanted."""
+    if not this.points.may_roam:  # the auxiliaries may leave the box
+        return False
+    complete_point(this.completion, this.polisher.current)
+    return passes(this.points, this.polisher.current) and (
+        this.points.objective == NO_COLUMN or _is_better(this)
+    )
+
+
 @kernel
 def _finds_point(this: IntervalSolver, is_linear: bool) -> bool:
     """It may fail the store instead."""
@@ -280,7 +293,7 @@ def _finds_point(this: IntervalSolver, is_linear: bool) -> bool:
             return True
     if is_linear:
         return solve_linear(polisher)
-    if not len(points.black_boxes) and passes(points, polisher.current):
+    if not len(points.black_boxes) and (passes(points, polisher.current) or _completes(this)):
         if points.objective != NO_COLUMN:
             improve(polisher)
         return True
@@ -481,6 +494,7 @@ def new_interval_solver(points: Points, cells: Cell) -> IntervalSolver:
     this.polisher, this.enclosure = new_polisher(points), new(store.memory, Enclosure)
     this.first_open, this.splits, this.offered_at = cells, cells + 1, cells + 2
     store.cells[this.offered_at] = NOT_OFFERED
+    this.completion = new_completion(primitives, points.objective)
     this.scores = new_array(store.memory, float, primitives.float_columns)
     is_near = this.is_source = copy_of(store.memory, int, this.polisher.is_operand)
     for row in primitives.rows[: primitives.pooled_rows]:

@@ -20,7 +20,8 @@ from metas.solvers.tolerances import SMALL_MAGNITUDE
 from metas.solvers.views import is_negated, offset_of, variable_of
 
 VIOLATION = 1e-7  # of the magnitudes in a row
-MAX_IDLE_SOLVES = 30
+MAX_IDLE_SOLVES, MAX_IDLE_SOLVES_IF_CROWDED = 30, 4
+CROWDED = 2  # rows for each column, of which at most one can be needed
 MAX_LOADED_AT_ONCE = 200  # beside a quarter of those already loaded
 MAX_BIG_M = 1e6  # times a row's largest factor
 MAX_DORMANT_CUTS = 2000
@@ -149,17 +150,19 @@ def unload_idle_rows(this: RowPool) -> None:
     """Before a solve. It waits until enough are idle to be worth factorising again, unless a row
     that is no longer in force is tight."""
     program, idle, is_urgent = this.program, 0, False
+    is_crowded = len(program.loaded) > CROWDED * len(program.axes)
+    patience = MAX_IDLE_SOLVES_IF_CROWDED if is_crowded else MAX_IDLE_SOLVES
     for place, loaded in enumerate(program.loaded):
         is_slack = slack_of(program.simplex, place).place != NONBASIC
         loaded.idle_solves = loaded.idle_solves + 1 if is_slack else 0
         if not is_in_force(program.store, loaded.row):
             loaded.idle_solves, is_urgent = MAX_IDLE_SOLVES + 1, is_urgent or not is_slack
-        idle += _is_idle(loaded, MAX_IDLE_SOLVES)
+        idle += _is_idle(loaded, patience)
     if not is_urgent and idle <= len(program.loaded) // 8:
         return
     this.order.length = 0
     for place, loaded in enumerate(program.loaded):
-        if _is_idle(loaded, MAX_IDLE_SOLVES // 2) or not is_in_force(program.store, loaded.row):
+        if _is_idle(loaded, patience // 2) or not is_in_force(program.store, loaded.row):
             _retire(this, loaded.row)
         else:
             push(program.store.memory, this.order, place)

@@ -79,10 +79,13 @@ MAX_ROUNDS, MAX_ROUNDS_AT_ROOT = 6, 100  # solves at one node, with other solver
 MAX_SEPARATIONS = 50  # times that violated rows are loaded in one solve
 ITERATIONS, ITERATIONS_AT_ROOT = 500, 200_000
 LEAST_MERIT, UNKNOWN_MERIT, MERIT_EXPONENT = 1, 10, 4
+NONLINEAR_MERIT = 50
 CUT_ROUNDS, MAX_STALLS = 40, 3
 LEAST_CUT_GAIN = 0.02  # of what the rounds before it have gained
 MAX_PROBED, MAX_PROBED_AT_ROOT = 24, 200  # columns whose own least and greatest values are sought
 PROBING_ITERATIONS, PROBING_ROUNDS_AT_ROOT = 100, 4
+PROBING_ROUND = 2  # of a node, by which the cuts for its box are there
+PROBING_SHARE = 0.25  # of all the simplex's work
 FARTHEST_BOUND = 1e20  # propagation may drive a bound towards infinity, where sums would overflow
 TOLERANCE = 1e-7  # within which the last solution still counts as lying in the bounds
 
@@ -108,6 +111,8 @@ class LinearSolver(KernelSolver):
     is_exclusive: Array[int]  # by column: it is among those
     operands: Vector[int]  # the columns of nonlinear primitives
     is_reached: Array[int]  # scratch, by column: the ends of its range that some solution has met
+
+    probing_work: int
 
     solves: int
     last_solve: Cell  # the latest on the way to the current node
@@ -364,12 +369,14 @@ def _probe_where_due(this: LinearSolver, projection: Projection) -> None:
     most = MAX_PROBED_AT_ROOT if projection.is_root else MAX_PROBED
     if 0 < len(this.probed) <= most:
         _probe(this, projection, this.probed[:])
-    is_due = (
-        this.rounds % (MAX_ROUNDS_AT_ROOT // PROBING_ROUNDS_AT_ROOT if projection.is_root else END)
-        == 2
-    )
-    if is_due and 0 < len(this.operands) <= most:
+    simplex, work = this.program.simplex, this.program.simplex.work
+    if projection.is_root:
+        is_due = this.rounds % (MAX_ROUNDS_AT_ROOT // PROBING_ROUNDS_AT_ROOT) == PROBING_ROUND
+    else:
+        is_due = this.rounds == PROBING_ROUND and this.probing_work <= PROBING_SHARE * work
+    if is_due and 0 < len(this.operands) <= MAX_PROBED_AT_ROOT:
         _probe(this, projection, this.operands[:])
+        this.probing_work += simplex.work - work
 
 
 @kernel
@@ -457,6 +464,8 @@ def relaxation_merit(this: LinearSolver, best: float) -> int:
     if best == inf or closed <= 0:
         return UNKNOWN_MERIT if closed > 0 else LEAST_MERIT
     share = closed / max(best - this.objective_floor, closed) if closed < inf else 1.0
+    if len(this.operands):  # propagation alone seldom refutes a box
+        return max(NONLINEAR_MERIT, int(100 * share))
     return max(LEAST_MERIT, int(100 * share**MERIT_EXPONENT))
 
 
