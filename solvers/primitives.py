@@ -64,6 +64,7 @@ class Row(Struct):
     is_integral: bool  # its columns are integers, and its numbers are exact
     is_implied: bool  # by finite-domain constraints, or by other primitives
     is_cut: bool  # a solver has derived it, and it is recycled once it is of no more use
+    is_enclosure: bool  # it is a cut for the nonlinear primitive whose result is its first column
     is_told: bool  # the linear solver has it
     for_linear: bool  # these two say where it is routed
     for_interval: bool
@@ -232,6 +233,7 @@ def new_cut(this: Primitives) -> Row:
     row = pop(this.spare_rows) if len(this.spare_rows) else new(this.store.memory, Row)
     row.terms.length = row.conditions.length = 0
     row.low, row.high, row.is_cut, row.is_integral = -inf, inf, True, False
+    row.is_enclosure = False
     return row
 
 

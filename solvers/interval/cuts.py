@@ -156,7 +156,8 @@ def enclose_hyperbola(
     slope_x, slope_y = mean * (1 + SAFETY) * a * signs[1], mean * (1 + SAFETY) / a * signs[0]
     limit = SAFETY * high - libm.sqrt(low) * libm.sqrt(high)
     height = limit + side * (slope_x * at[0] + slope_y * at[1])
-    if not height >= to.limit + side * (to.slope_x * at[0] + to.slope_y * at[1]):
+    other = to.limit + side * (to.slope_x * at[0] + to.slope_y * at[1]) if to.limit < inf else inf
+    if height < other and max(abs(slope_x), abs(slope_y)) <= MAX_SLOPE:
         to.slope_x, to.slope_y, to.limit = slope_x, slope_y, limit
         to.x_slots, to.y_slots, to.z_slots = bit(int(signs[0] < 0)), bit(int(signs[1] < 0)), 3
 
@@ -195,7 +196,7 @@ def write_enclosure(
     add_term(memory, row, primitive.z, side)
     add_term(memory, row, primitive.x, -side * enclosure.slope_x)
     add_term(memory, row, primitive.y, -side * enclosure.slope_y)
-    row.high = enclosure.limit
+    row.high, row.is_enclosure = enclosure.limit, True
     _rely_on(primitives, row, primitive.x, enclosure.x_slots)
     _rely_on(primitives, row, primitive.y, enclosure.y_slots)
     _rely_on(primitives, row, primitive.z, enclosure.z_slots)

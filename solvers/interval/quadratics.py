@@ -19,6 +19,7 @@ from metas.solvers.interval.splitting import Splitter, integer_behind
 from metas.solvers.kernel.intervals import MARGIN
 from metas.solvers.kernel.memory import null
 from metas.solvers.primitives import (
+    SHAPE_NAMES,
     Row,
     Shape,
     add_column_term,
@@ -108,7 +109,7 @@ class Quadratics:
         self._products = {
             z: Product(place, self._expanded(x), self._expanded(y), bool(shape))
             for place, (x, y, z, shape) in enumerate(nonlinear)
-            if not shape or (shape.parameter == 2 and shape.value == splitter.square.value)
+            if not shape or (shape.parameter == 2 and SHAPE_NAMES[shape.name] == "pow")
         }
         self._squares: dict[tuple[tuple[int, float], ...], int] = {}
 

@@ -53,9 +53,11 @@ from metas.solvers.interval.polishing import (
 from metas.solvers.interval.roots import covers_box, is_isolated, record_root
 from metas.solvers.kernel import libm
 from metas.solvers.kernel.intervals import LARGEST, TINY, magnitudes
-from metas.solvers.kernel.intrinsics import address_of, count_bits
+from metas.solvers.kernel.intrinsics import INT64_MAX, address_of, count_bits
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import copy_into, copy_of, new, new_array
+from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.linear.usefulness import WORK_PER_STEP
 from metas.solvers.primitives import (
     NO_COLUMN,
     Nonlinear,
@@ -66,7 +68,7 @@ from metas.solvers.primitives import (
 )
 from metas.solvers.store.domains import domain_of, is_fixed, next_value, read_values, ub
 from metas.solvers.store.narrowing import fail, give_up, set_equal
-from metas.solvers.store.propagation import propagate
+from metas.solvers.store.propagation import effort, propagate
 from metas.solvers.store.reals import floor_of, ordinal_of, real_range
 from metas.solvers.store.state import DECISION, Cell, read, update
 from metas.solvers.tolerances import SMALL_MAGNITUDE
@@ -82,6 +84,7 @@ LEAST_CUT_DEPTH = 0.05  # of the distance from the point to the graph
 DEEP_CUT = 0.5
 UNPRICED_WEIGHT = 1e-3  # of a violation that does not hold the relaxation's bound down
 CONVEX_WEIGHT = 0.01  # of one that a deep cut removes
+EXPLORING_SHARE, EXPLORING_OVERHEAD = 0.05, 2000  # of the effort, and what one start costs at least
 NOT_OFFERED = -1
 CELL_COUNT = 3
 
@@ -105,6 +108,8 @@ class IntervalSolver(StoreSolver):
     attempts: int
     misses: int
     rest: int
+    explored: int  # the effort of the local searches from random points
+    random_state: int
 
 
 @kernel
@@ -248,6 +253,30 @@ def _is_all_linear(this: IntervalSolver) -> bool:
 
 
 @kernel
+def _explores(this: IntervalSolver) -> bool:
+    """A thorough local search that may leave the box, for a small share of the effort. The boxes of
+    a depth-first search lie close together, so it starts at a random point."""
+    polisher, points, simplex = this.polisher, this.points, this.polisher.program.simplex
+    if not points.may_roam or points.roots or this.explored > EXPLORING_SHARE * effort(this.store):
+        return False
+    for column in range(len(polisher.current)):
+        record, (low, high) = this.primitives.columns[column], root_range(this.primitives, column)
+        if record.is_decision and record.is_real and not record.follows_integer:
+            value = polisher.current[column]
+            low, high = max(low, value - abs(value) - 1), min(high, value + abs(value) + 1)
+            this.random_state = next_random_state(this.random_state)
+            share = random_bits(this.random_state) / INT64_MAX
+            polisher.current[column] = low + share * (high - low)
+    complete_point(this.completion, polisher.current)
+    for column, value in enumerate(polisher.current):
+        low, high = root_range(this.primitives, column)
+        polisher.current[column] = min(max(value if abs(value) < inf else 1.0, low), high)
+    work, has_passed = simplex.work, polish(polisher, True, True)
+    this.explored += EXPLORING_OVERHEAD + (simplex.work - work) // WORK_PER_STEP
+    return has_passed and _is_better(this)
+
+
+@kernel
 def _polishes(this: IntervalSolver) -> bool:
     """A local search, which rests for longer and longer while it finds nothing."""
     polisher, points, widest = this.polisher, this.points, 0.0
@@ -255,7 +284,7 @@ def _polishes(this: IntervalSolver) -> bool:
         widest = max(widest, _share(this, column)) if is_operand else widest
     this.rest -= 1
     if this.rest > 0 and widest > points.gap:
-        return False
+        return _explores(this)
     this.attempts, this.misses = this.attempts + 1, this.misses + 1
     this.rest = min(this.misses // 2, LONGEST_REST)
     polisher.scaling = (this.misses - 1) % SCALING_COUNT
@@ -272,9 +301,7 @@ def _completes(this: IntervalSolver) -> bool:
     if not this.points.may_roam:  # the auxiliaries may leave the box
         return False
     complete_point(this.completion, this.polisher.current)
-    return passes(this.points, this.polisher.current) and (
-        this.points.objective == NO_COLUMN or _is_better(this)
-    )
+    return passes(this.points, this.polisher.current) and _is_better(this)
 
 
 @kernel
@@ -442,8 +469,13 @@ def _offer_point_or_halves(this: IntervalSolver, projection: Projection) -> None
 def _is_better(this: IntervalSolver) -> bool:
     """Whether the point that was found lies within the objective's bound."""
     points = this.points
+    if points.objective == NO_COLUMN:
+        return True
     low, high = column_range(this.store, this.primitives.columns[points.objective])
-    return low <= points.found[points.objective] <= high
+    value = points.found[points.objective]
+    if points.may_roam:
+        return value <= high if points.sign > 0 else value >= low
+    return low <= value <= high
 
 
 @kernel

@@ -18,6 +18,7 @@ from metas.solvers.linear.basis import (
     new_simplex,
     slack_of,
 )
+from metas.solvers.linear.factorisation import NEGLIGIBLE
 from metas.solvers.linear.simplex import run_simplex
 from metas.solvers.linear.sparse import add_nonzero, clear_vectors
 from metas.solvers.primitives import NO_COLUMN, Primitives, Row, RowTerm, column_range, is_in_force
@@ -167,12 +168,9 @@ def load_row(this: LinearProgram, row: Row) -> None:
     loaded.size = this.sum.size + row.folded_size
     loaded.scale = 1 / power_of_two(largest or max(this.sum.size, SMALL_MAGNITUDE))
     for term in row.terms:
-        if _is_loaded(this, term):
-            add_nonzero(
-                this.simplex.rows,
-                term.column,
-                term.factor * this.axes[term.column].scale * loaded.scale,
-            )
+        value = term.factor * this.axes[term.column].scale * loaded.scale
+        if _is_loaded(this, term) and abs(value) > NEGLIGIBLE:  # a pivot on less would overflow
+            add_nonzero(this.simplex.rows, term.column, value)
     if row.is_strict:
         add_nonzero(this.simplex.rows, len(this.axes), 1.0)
     end_row(this.simplex)

@@ -24,7 +24,7 @@ MAX_IDLE_SOLVES, MAX_IDLE_SOLVES_IF_CROWDED = 30, 4
 CROWDED = 2  # rows for each column, of which at most one can be needed
 MAX_LOADED_AT_ONCE = 200  # beside a quarter of those already loaded
 MAX_BIG_M = 1e6  # times a row's largest factor
-MAX_DORMANT_CUTS = 2000
+MAX_DORMANT_CUTS, ENCLOSURES_PER_COLUMN = 2000, 6
 
 
 class RowPool(Struct):
@@ -33,6 +33,7 @@ class RowPool(Struct):
     dormant_cuts: int
     scores: Vector[int]  # scratch, as is the next
     order: Vector[int]
+    deepest: Vector[int]  # by column: the best score of an enclosure, and zero between calls
 
 
 @kernel
@@ -106,6 +107,25 @@ def _violation(row: Row, point: Array[float]) -> float:
 
 
 @kernel
+def _keep_deepest_enclosures(this: RowPool) -> None:
+    """Of the violated rows in `order`. The tangents of one curve are nearly parallel."""
+    memory, kept = this.program.store.memory, 0
+    resize(memory, this.deepest, len(this.program.axes))
+    for place in this.order:
+        if this.dormant[place].is_enclosure:
+            column = this.dormant[place].terms[0].column
+            this.deepest[column] = min(this.deepest[column], this.scores[place])
+    for place in this.order:
+        row = this.dormant[place]
+        if row.is_enclosure:
+            if this.deepest[row.terms[0].column] != this.scores[place]:
+                continue
+            this.deepest[row.terms[0].column] = 0
+        this.order[kept], kept = place, kept + 1
+    this.order.length = kept
+
+
+@kernel
 def load_violated_rows(this: RowPool) -> bool:
     """Load the worst, and tell whether there were any."""
     program, dormant = this.program, this.dormant
@@ -118,6 +138,7 @@ def load_violated_rows(this: RowPool) -> bool:
             if this.scores[place]:
                 push(memory, this.order, place)
     program.simplex.work += 2 * len(dormant)
+    _keep_deepest_enclosures(this)
     most = MAX_LOADED_AT_ONCE + len(program.loaded) // 4
     if len(this.order) > most:
         sort_by(this.order[:], this.scores)
@@ -138,7 +159,10 @@ def load_violated_rows(this: RowPool) -> bool:
 @kernel
 def _retire(this: RowPool, row: Row) -> None:
     primitives = this.program.primitives
-    if row.is_cut and (len(row.conditions) or this.dormant_cuts >= MAX_DORMANT_CUTS):
+    room = MAX_DORMANT_CUTS
+    if row.is_enclosure:  # which is quickly made again
+        room = min(room, ENCLOSURES_PER_COLUMN * len(this.program.axes))
+    if row.is_cut and (len(row.conditions) or this.dormant_cuts >= room):
         push(primitives.store.memory, primitives.spare_rows, row)
     else:
         this.dormant_cuts += row.is_cut

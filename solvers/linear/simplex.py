@@ -47,7 +47,7 @@ STALLING = 30  # iterations in a row without progress, before costs are perturbe
 PERTURBATION = 1e-6
 MAX_ARTIFICIAL_BOUND, ARTIFICIAL_GROWTH = 1e24, 1e3
 MAX_RESTARTS = 12  # from a fresh solution: to remove shifts, or to move artificial bounds out
-LEAST_WEIGHT = 1e-6
+LEAST_WEIGHT, GREATEST_WEIGHT = 1e-6, 1e14
 NO_VARIABLE_FOUND = -1
 
 
@@ -181,6 +181,12 @@ def _update_reduced_costs(this: Simplex, entering: SimplexVariable) -> float:
     return step
 
 
+@inline
+def _usable_weight(weight: float) -> float:
+    """One that has overflowed would keep its variable from ever leaving the basis."""
+    return max(weight, LEAST_WEIGHT) if abs(weight) < GREATEST_WEIGHT else 1.0
+
+
 @kernel
 def _exchange(this: Simplex, leaving: SimplexVariable, number: int) -> None:
     """Make the variable with this number basic. `entering` holds its column, solved."""
@@ -195,11 +201,10 @@ def _exchange(this: Simplex, leaving: SimplexVariable, number: int) -> None:
         if column[place]:
             basic, ratio = this.variables[this.basis[place]], column[place] / column[row]
             basic.value -= move * column[place]
-            basic.weight = max(
-                basic.weight + ratio * (ratio * weight - 2 * sign * products[place]), LEAST_WEIGHT
-            )
+            change = ratio * (ratio * weight - 2 * sign * products[place])
+            basic.weight = _usable_weight(basic.weight + change)
     entering.value += move
-    entering.weight = max(weight / (column[row] * column[row]), LEAST_WEIGHT)
+    entering.weight = _usable_weight(weight / (column[row] * column[row]))
     entering.place, entering.is_artificial = row, False
     leaving.place, leaving.value, this.basis[row] = NONBASIC, bound, number
     replace_column(this.factors, row, column)

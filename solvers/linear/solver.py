@@ -75,6 +75,7 @@ from metas.solvers.tolerances import SMALL_MAGNITUDE
 from metas.solvers.views import Var, is_negated, variable_of
 
 LEAST_SHARE = 0.1  # of a real's range, that a new bound must take off, so that cooperation ends
+SHOWN_BOUND_STEP = 0.01  # of its magnitude, which stands in for the objective's range at the root
 MAX_ROUNDS, MAX_ROUNDS_AT_ROOT = 6, 100  # solves at one node, with other solvers in between
 MAX_SEPARATIONS = 50  # times that violated rows are loaded in one solve
 ITERATIONS, ITERATIONS_AT_ROOT = 500, 200_000
@@ -291,6 +292,8 @@ def _project_bound(
         return shared
     if column.is_real:
         width = old - other if old - other < inf else 1 + min(abs(old), abs(other))
+        if projection.is_global and summand.column == this.objective:  # users are shown this bound
+            width = min(width, SHOWN_BOUND_STEP * max(abs(bound), SMALL_MAGNITUDE))
         if not (bound < old - max(LEAST_SHARE * width, LEAST_WIDTH) or bound < old == inf):
             return shared
     elif not libm.floor(bound) < old:

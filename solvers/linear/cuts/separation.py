@@ -8,6 +8,17 @@ from metas.solvers.kernel.intrinsics import END, bits_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, push, resize
 from metas.solvers.kernel.sorting import sort_by
+from metas.solvers.linear.cuts.aggregation import (
+    LEAST_CONTINUOUS_RANGE,
+    LEAST_FRACTIONALITY,
+    Aggregator,
+    begin_aggregation,
+    extends_aggregate,
+    find_variable_bounds,
+    fractionality,
+    new_aggregator,
+    write_aggregate,
+)
 from metas.solvers.linear.cuts.rounding import (
     LEAST_EFFICACY,
     Rounder,
@@ -25,7 +36,7 @@ from metas.solvers.primitives import Row, activity_at, new_cut
 MAX_CUTS = 60
 MAX_TABLEAU_ROWS = 60
 MAX_PARALLELISM = 0.9
-LEAST_FRACTIONALITY = 0.01
+MAX_AGGREGATED = 6  # rows in one sum
 MAX_TERMS = 500  # of a cut, beside a tenth of the columns
 # Dense cuts slow every iteration, so together they get only so many terms for each of the model's.
 ROOM_FACTOR, LEAST_ROOM = 2, 1000
@@ -37,6 +48,7 @@ STRAY_MULTIPLIER = 1e-9
 class Separator(Struct):
     program: LinearProgram
     rounder: Rounder
+    aggregator: Aggregator
     subtours: Subtours
     found: Vector[Ref[Row]]
     order: Vector[int]  # scratch, as are the rest
@@ -51,45 +63,45 @@ def new_separator(program: LinearProgram) -> Separator:
     memory = program.store.memory
     this = new(memory, Separator)
     this.program, this.rounder, this.subtours = program, new_rounder(program), new(memory, Subtours)
+    this.aggregator = new_aggregator(this.rounder)
     this.subtours.program, this.dense = program, new_array(memory, float, len(program.axes))
     return this
 
 
 @kernel
-def _round_sum(this: Separator) -> None:
+def _round_sum(this: Separator) -> bool:
     primitives = this.program.primitives
     row = new_cut(primitives)
     is_cut = (
         rounds_to_cut(this.rounder, row) and len(row.terms) <= MAX_TERMS + len(this.dense) // 10
     )
     push(primitives.store.memory, this.found if is_cut else primitives.spare_rows, row)
-
-
-@inline
-def _fractionality(program: LinearProgram, column: int) -> float:
-    value = program.point[column]
-    return (
-        0.0 if program.primitives.columns[column].is_real else abs(value - libm.floor(value + 0.5))
-    )
+    return is_cut
 
 
 @kernel
-def _round_single_rows(this: Separator) -> None:
-    program = this.program
+def _round_model_rows(this: Separator) -> None:
+    """Each tight one, and then its sums with more and more others, until one yields a cut."""
+    program, aggregator = this.program, this.aggregator
+    find_variable_bounds(aggregator)
     for loaded in program.loaded:
-        row, has_fraction, is_unit = loaded.row, False, True
+        row, is_unit = loaded.row, loaded.row.is_integral
         if row.is_cut or len(row.conditions):
             continue
         for term in row.terms:
-            has_fraction |= _fractionality(program, term.column) > LEAST_FRACTIONALITY
-            is_unit &= abs(term.factor) == 1
+            axis = program.axes[term.column]
+            is_unit &= abs(term.factor) == 1 and axis.high - axis.low < LEAST_CONTINUOUS_RANGE
         activity = activity_at(row, program.point)
         program.simplex.work += 3 * len(row.terms)
         for sign, slack in ((1.0, row.high - activity), (-1.0, activity - row.low)):
-            if has_fraction and not (is_unit and row.is_integral) and slack * loaded.scale < TIGHT:
-                begin_sum(this.rounder)
-                add_to_sum(this.rounder, row, sign)
-                _round_sum(this)
+            begin_aggregation(aggregator, row, sign)
+            for _ in range(MAX_AGGREGATED if slack * loaded.scale < TIGHT and not is_unit else 0):
+                if write_aggregate(aggregator) and _round_sum(this):
+                    break
+                if program.simplex.work > program.simplex.work_limit:
+                    return
+                if not extends_aggregate(aggregator):
+                    break
 
 
 @kernel
@@ -99,9 +111,9 @@ def _round_tableau_rows(this: Separator) -> None:
     resize(memory, this.keys, len(simplex.basis))
     this.order.length = 0
     for place, column in enumerate(simplex.basis):
-        if column < len(program.axes) and _fractionality(program, column) > LEAST_FRACTIONALITY:
+        if column < len(program.axes) and fractionality(program, column) > LEAST_FRACTIONALITY:
             this.keys[place] = -bits_of(
-                _fractionality(program, column) / simplex.variables[column].weight
+                fractionality(program, column) / simplex.variables[column].weight
             )
             push(memory, this.order, place)
     sort_by(this.order[:], this.keys)
@@ -181,7 +193,7 @@ def load_subtour_cuts(this: Separator) -> bool:
 @kernel
 def load_rounding_cuts(this: Separator) -> bool:
     """The program must be at its optimum, with bounds that hold for good."""
-    _round_single_rows(this)
+    _round_model_rows(this)
     _round_tableau_rows(this)
     room = LEAST_ROOM
     for loaded in this.program.loaded:
