@@ -74,7 +74,7 @@ from metas.solvers.store.state import DECISION, Cell, read, update
 from metas.solvers.tolerances import SMALL_MAGNITUDE
 from metas.solvers.views import ZERO, view_of
 
-SOURCE_INTERVAL = 3  # every so many splits on a path go to a source, lest all go to auxiliaries
+SOURCE_INTERVAL = 10  # every so many splits on a path go to a source, lest all go to auxiliaries
 CENTRAL = 0.2  # a split leaves at least this share on each side
 GROWTH = 16.0
 FARTHEST_SPLIT = 1e100

@@ -1,0 +1,121 @@
+"""Cuts, tightened rows and cores never lose a solution, by enumeration and by SciPy."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from metas.annotations.language.compiler import Host
+from metas.annotations.language.options import SearchOptions
+from metas.fzn_backend.reports.output import SolutionFormat
+from metas.fzn_backend.search.sequential import SequentialSearch
+from metas.solvers.kernel.memory import to_list
+from support.running import EFFORT, read
+
+BRANCH_AND_CUT = "metas_relaxation_search(metas_complete)"
+CORES = "metas_restart(true, metas_core_search(metas_complete))"
+
+
+def started(text):
+    flatzinc = read(text)
+    solving = SequentialSearch(
+        flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, str)
+    )
+    views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
+    solving.prepare(SearchOptions(False, False, 0, learning="on"), views)
+    return solving, to_list(solving.views(views))
+
+
+class Program:
+    """Rows `factors . x <= bound` on small integers, all of whose points are listed."""
+
+    def __init__(self, rng):
+        self.tops = [rng.choice([1, 1, 1, 2, 9]) for _ in range(7)]
+        self.costs = [rng.randint(-9, 4) for _ in self.tops]
+        self.rows = []
+        for _ in range(rng.randint(2, 5)):
+            factors = [rng.choice([0, rng.randint(-9, 20)]) for _ in self.tops]
+            self.rows.append((factors, rng.randint(5, 30)))
+        points = np.array([*itertools.product(*(range(top + 1) for top in self.tops))])
+        for factors, bound in self.rows:
+            points = points[points @ factors <= bound]
+        self.points = points
+
+    def text(self, search):
+        xs = ",".join(f"x{i}" for i in range(len(self.tops)))
+        lines = [f"var 0..{top}: x{i} :: output_var;" for i, top in enumerate(self.tops)]
+        lines += ["var -999..999: cost;"]
+        lines += [f"constraint int_lin_le({a}, [{xs}], {b});" for a, b in self.rows]
+        lines += [f"constraint int_lin_eq({[*self.costs, -1]}, [{xs},cost], 0);"]
+        return "\n".join([*lines, f"solve :: {search} minimize cost;"])
+
+
+def programs(count):
+    rng = random.Random(count)
+    drawn = (Program(rng) for _ in range(EFFORT * count))
+    return [program for program in drawn if program.tops.count(9) <= 3]
+
+
+def test_every_integer_point_meets_every_row_and_cut():
+    cuts = 0
+    for program in programs(150):
+        solving, views = started(program.text(BRANCH_AND_CUT))
+        next(solving.solutions())  # later cuts may rely on the objective's bound
+        values = dict(zip(views, program.points.T, strict=True))
+        values[solving.search.objective] = program.points @ program.costs
+        linear, columns = solving.cooperation.linear, solving.cooperation.primitives.columns
+        for row in [*(loaded.row for loaded in linear.program.loaded), *linear.pool.dormant]:
+            if all(columns[term.column].x in values for term in row.terms):
+                sums = sum(term.factor * values[columns[term.column].x] for term in row.terms)
+                assert np.all((row.low <= sums) & (sums <= row.high)), program.text("")
+                cuts += row.is_cut
+    assert cuts > 100
+
+
+@pytest.mark.parametrize(("search", "count"), [(BRANCH_AND_CUT, "cuts"), (CORES, "cores")])
+def test_the_optimum_is_that_of_enumeration(search, count):
+    used = 0
+    for program in programs(200):
+        solving, _ = started(program.text(search))
+        found = [solving.objective_value for _ in solving.solutions()]
+        best = (program.points @ program.costs).min()
+        assert (found[-1], solving.is_complete) == (best, True), program.text(search)
+        used += solving.counts.get(count, 0)
+    assert used > 50
+
+
+def test_lot_sizing_has_the_optimum_that_scipy_finds():
+    """Flows that 0/1 variables switch on are what rows are aggregated for."""
+    rng, periods, cuts = random.Random(0), 8, 0
+    for _ in range(EFFORT * 25):
+        demands = [rng.randint(2, 40) / 2 for _ in range(periods)]
+        costs = [rng.randint(1, 12) / 4 for _ in range(2 * periods)]
+        costs += [float(rng.randint(10, 60)) for _ in range(periods)]
+        eye, top = np.eye(periods), float(rng.randint(21, 80))
+        balance = np.hstack([eye, np.eye(periods, k=-1) - eye, 0 * eye])
+        switches = np.hstack([eye, 0 * eye, -top * eye])
+        expected = milp(
+            costs,
+            constraints=[
+                LinearConstraint(balance, demands, demands),
+                LinearConstraint(switches, ub=0),
+            ],
+            integrality=[0] * 2 * periods + [1] * periods,
+            bounds=Bounds(0, [200] * 2 * periods + [1] * periods),
+            options={"mip_rel_gap": 0},
+        )
+        xs = ",".join(f"x{i}" for i in range(3 * periods))
+        lines = [f"var 0.0..200.0: x{i};" for i in range(3 * periods)] + ["var 0.0..1e5: cost;"]
+        lines += [f"var 0..1: b{i};" for i in range(periods)]
+        for i in range(periods):
+            lines += [f"constraint int2float(b{i}, x{2 * periods + i});"]
+            lines += [f"constraint float_lin_eq({balance[i].tolist()}, [{xs}], {demands[i]});"]
+            lines += [f"constraint float_lin_le({switches[i].tolist()}, [{xs}], 0.0);"]
+        lines += [f"constraint float_lin_eq({[*costs, -1.0]}, [{xs},cost], 0.0);"]
+        solving, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} minimize cost;"]))
+        found = [solving.objective_value for _ in solving.solutions()]
+        assert (found[-1], solving.is_complete) == (pytest.approx(expected.fun, 1e-5), True)
+        cuts += solving.counts["cuts"]
+    assert cuts > 100
