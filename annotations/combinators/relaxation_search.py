@@ -11,7 +11,8 @@ from metas.annotations.engine.protocol import Combinator, Search, branch, send_e
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.linear.solver import is_solved_here, offer_branching
+from metas.solvers.linear.inference import is_solved_here
+from metas.solvers.linear.solver import offer_branching
 from metas.solvers.primitives import NO_COLUMN
 from metas.solvers.store.state import Cell, new_cell, read, update, write
 

@@ -8,10 +8,10 @@ from metas.annotations.engine.protocol import Search, branch
 from metas.meta.clones import Clones
 from metas.meta.configuration import Configuration
 from metas.solvers.cooperating import ABOVE, AT_MOST, EQUAL, Disjunction
-from metas.solvers.interval.solver import IntervalSolver
+from metas.solvers.interval.state import IntervalSolver
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import as_struct
-from metas.solvers.linear.solver import LinearSolver
+from metas.solvers.linear.inference import LinearSolver
 from metas.solvers.primitives import MAX_EXACT, column_range
 from metas.solvers.store.domains import ub
 from metas.solvers.store.reals import floor_of

@@ -71,14 +71,14 @@ def combined(parts: Iterable[tuple[float, Form]]) -> Form:
     return {column: factor for column, factor in total.items() if factor}
 
 
-def as_squares(matrix: Matrix) -> list[tuple[float, Form]] | None:
-    """Weights of one sign, and forms whose squares then add up to x'Mx. None if it is indefinite.
-    This is a Cholesky factorisation that pivots on the largest diagonal entry."""
-    scale = {i: math.sqrt(abs(row.get(i, 0.0))) for i, row in matrix.items()}
-    sign = math.copysign(1, sum(row.get(i, 0.0) for i, row in matrix.items()))
+def as_squares(matrix: Matrix) -> tuple[list[tuple[float, Form]], Form] | None:
+    """Weights of one sign and forms, whose squares add up to x'Mx but for a linear rest, and that
+    rest. None if the matrix is indefinite. This is Cholesky's method, with diagonal pivoting."""
+    scale = {i: math.sqrt(abs(row.get(i, 0.0))) for i, row in matrix.items() if i != ONE}
+    sign = math.copysign(1, sum(matrix[i].get(i, 0.0) for i in scale))
     rest, squares, work = {i: dict(row) for i, row in matrix.items()}, [], 0
-    while rest:
-        pivot = max(rest, key=lambda i: sign * rest[i].get(i, 0.0))
+    while open_columns := [i for i in rest if i != ONE]:
+        pivot = max(open_columns, key=lambda i: sign * rest[i].get(i, 0.0))
         weight = rest[pivot].get(pivot, 0.0)
         if sign * weight <= NOISE * scale[pivot] ** 2:
             break
@@ -91,12 +91,13 @@ def as_squares(matrix: Matrix) -> list[tuple[float, Form]] | None:
             del rest[i][pivot]
             for j, right in row.items():
                 rest[i][j] = rest[i].get(j, 0.0) - left * right / weight
+    linear = {j: entry if j == ONE else 2 * entry for j, entry in rest.pop(ONE, {}).items()}
     is_empty = all(
-        abs(entry) <= NOISE * scale[i] * scale[j]
+        j == ONE or abs(entry) <= NOISE * scale[i] * scale[j]
         for i, row in rest.items()
         for j, entry in row.items()
     )
-    return squares if is_empty else None
+    return (squares, linear) if is_empty else None
 
 
 class Quadratics:
@@ -143,15 +144,16 @@ class Quadratics:
             form = longer
         return form
 
-    def _add_row(self, form: Form, high: float, is_equation: bool = True) -> None:
+    def _add_row(self, form: Form, low: float, folded_size: float = 0.0) -> None:
+        """low <= form <= 0. `folded_size` is that of what has cancelled in the constant."""
         begin_row(self._primitives)
         for column, factor in form.items():
             if column != ONE:
                 add_column_term(self._primitives, column, factor)
-        high -= form.get(ONE, 0.0)
-        row = finish_row(self._primitives, high if is_equation else -math.inf, high, TRUE)
+        constant = form.get(ONE, 0.0)
+        row = finish_row(self._primitives, low - constant, -constant, TRUE)
         row.is_implied = row.for_interval = True
-        row.is_integral = False
+        row.is_integral, row.folded_size = False, folded_size
 
     def _new_column(self) -> int:
         x = new_real(self._splitter.store, -math.inf, math.inf)
@@ -159,7 +161,7 @@ class Quadratics:
 
     def _square_of(self, form: Form) -> tuple[float, int]:
         """A factor and a column, whose product is the form's square."""
-        first = form[min(form)]
+        first = form[max(form)]
         scale = first if abs(first) == 1 else 1.0  # no other division is exact
         key = tuple(sorted((column, factor / scale) for column, factor in form.items()))
         if key not in self._squares:
@@ -193,15 +195,14 @@ class Quadratics:
                 for j, right in self._products[z].right.items():
                     matrix[i][j] += weight * left * right / 2
                     matrix[j][i] += weight * left * right / 2
-        edge = matrix.pop(ONE, {})
-        linear = {i: 2 * row.pop(ONE, 0.0) for i, row in matrix.items()}
-        if (squares := as_squares(matrix)) is None:
+        if (restated := as_squares(matrix)) is None:
             return False
-        parts = [(-1.0, block), (1.0, {**linear, ONE: edge.get(ONE, 0.0)})]
+        squares, linear = restated
+        parts = [(-1.0, block), (1.0, linear)]
         for weight, form in squares:
             factor, square = self._square_of(form)
             parts.append((weight * factor, {square: 1.0}))
-        self._add_row(combined(parts), 0.0)
+        self._add_row(combined(parts), 0.0, folded_size=abs(matrix.get(ONE, {}).get(ONE, 0.0)))
         return True
 
     def restate_definite_forms(self) -> None:
@@ -286,7 +287,7 @@ class Quadratics:
                 if math.isfinite(total) and math.isfinite(end):
                     # side * (form - total) <= 0 <= sign * (y - end)
                     parts = [(1.0, times_y), (-end, row.form), (-total, {y: 1.0, ONE: -end})]
-                    self._add_row(combined([(side * sign, combined(parts))]), 0.0, False)
+                    self._add_row(combined([(side * sign, combined(parts))]), -math.inf)
 
     def note_sources(self) -> None:
         """An operand that is a multiple of another real is branched on by way of that real."""

@@ -12,7 +12,7 @@ from metas.solvers.primitives import MAX_EXACT, Primitives, Row, column_range
 @kernel
 def tighten_coefficients(primitives: Primitives, row: Row) -> None:
     """For an inequality on integers, at the root. Where its sum can exceed the bound by only so
-    much, a larger factor does no more than that excess would. A common divisor is then taken out."""
+    much, a larger factor does no more than that excess would. A common divisor is taken out."""
     if row.low > -inf and row.high < inf:
         return
     side, store = 1.0 if row.high < inf else -1.0, primitives.store

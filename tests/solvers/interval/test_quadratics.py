@@ -17,7 +17,7 @@ def test_a_form_is_a_sum_of_squares_exactly_if_it_is_semidefinite():
         factors = rng.integers(-3, 4, (rng.integers(1, 5), 4)) / 3
         matrix = factors.T @ np.diag(rng.choice([1, 1, -1], len(factors))) @ factors
         eigenvalues = np.linalg.eigvalsh(matrix)
-        squares = as_squares({i: dict(enumerate(row)) for i, row in enumerate(matrix)})
+        squares, _ = as_squares({i: dict(enumerate(r)) for i, r in enumerate(matrix)}) or (None, {})
         is_definite = min(eigenvalues) > -1e-9 or max(eigenvalues) < 1e-9
         assert (squares is not None) == is_definite, matrix
         forms = [(w, np.array([f.get(i, 0) for i in range(4)])) for w, f in squares or []]
