@@ -18,6 +18,8 @@ int: least_pressure = 25;
 array[int, 1..3] of int: catalogue = [|
   100, 150, 45 | 150, 150, 70 | 200, 150, 105 | 250, 130, 150 | 300, 130, 195 | 400, 130, 300
 |];
+% The constant of the Hazen-Williams equation, for litres and decimetres.
+float: friction = 10.67 * pow(0.001, 1.852) / pow(0.1, 4.87);
 
 array[PIPE] of var 100..400: bore;
 array[PIPE] of var 130..150: smoothness;
@@ -27,8 +29,8 @@ array[0..max(JUNCTION)] of var 0.0..100.0: head;
 
 constraint forall(p in PIPE)(
   table([bore[p], smoothness[p], price[p]], catalogue) /\
-  head[from[p]] - head[to[p]] =  % friction, by the Hazen-Williams equation
-    10.67 * metres[p] * pow(flow[p] / 1000 / smoothness[p], 1.852) / pow(bore[p] / 1000, 4.87)
+  head[from[p]] - head[to[p]] =
+    friction * metres[p] * pow(flow[p] / smoothness[p], 1.852) / pow(bore[p] / 100, 4.87)
 );
 constraint forall(j in JUNCTION)(
   head[j] >= ground[j] + least_pressure /\
