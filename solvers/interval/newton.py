@@ -1,7 +1,8 @@
 """Interval Newton for a square system of equations (Hansen and Sengupta, 1981).
 
 It works on the primitives as they are. Preconditioning by the inverse of the Jacobian's midpoint
-eliminates the auxiliary variables, which is as good as rebuilding the expressions.
+eliminates the auxiliary variables, which is as good as rebuilding the expressions. The inverse is
+never formed: each of its rows comes from the sparse factors when it is needed.
 """
 
 from __future__ import annotations
@@ -19,8 +20,23 @@ from metas.solvers.kernel.intervals import (
     outward,
     scaled,
 )
-from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import new_array
+from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
+from metas.solvers.kernel.memory import append, fill, new_array
+from metas.solvers.linear.factorisation import (
+    NO_PIVOT,
+    Factors,
+    factorise,
+    new_factors,
+    solve_backwards,
+)
+from metas.solvers.linear.sparse import (
+    SparseVectors,
+    add_nonzero,
+    clear_vectors,
+    end_vector,
+    new_vectors,
+    transpose,
+)
 from metas.solvers.primitives import Primitives, Row, Shape
 from metas.solvers.store.backoff import Optional, record_run, sits_out
 from metas.solvers.store.citing import cite_scope
@@ -38,10 +54,12 @@ from metas.solvers.store.state import AT_FIXPOINT, COSTLY, Inference, Store
 from metas.solvers.views import Var
 
 PARAMETER = -1  # the column of an integer, or of a real that is fixed at the root
-MAX_ORDER = 100  # a step takes cubic time
+MAX_IDLE_ROWS = 32  # each costs a pass over the Jacobian, so a run ends after so many in vain
 
 
 class Entry(Struct):
+    row: int
+    column: int
     low: float
     high: float
 
@@ -64,19 +82,26 @@ class Newton(Optional):
     xs: Array[Var]
     equations: Array[Equation]
     centre: Array[float]
-    jacobian: Array[Entry]  # row by row, each with the residual at the centre as its last column
-    elimination: Array[float]  # its midpoint beside the identity, which becomes the inverse
+    jacobian: Vector[Entry]  # row by row, with the residuals at the centre as one more column
+    row_start: int  # of the row that is being written
+    places: Array[int]  # by column: of its latest entry
+    midpoint: SparseVectors  # by row
+    factors: Factors
+    weights: Array[float]  # by equation: a row of the midpoint's inverse
+    weighted_sum: Array[Entry]  # by column: the Jacobian's rows, added up with those
+    next_column: int  # where the last run has ended
 
 
-@inline
-def _entry(this: Newton, row: int, column: int) -> Entry:
-    return this.jacobian[row * (len(this.xs) + 1) + column]
-
-
-@inline
+@kernel
 def _add(this: Newton, row: int, column: int, value: Interval) -> None:
-    if column != PARAMETER:
-        entry = _entry(this, row, column)
+    if column == PARAMETER:
+        return
+    if this.places[column] < this.row_start:
+        this.places[column] = len(this.jacobian)
+        entry = append(this.factors.memory, this.jacobian)
+        entry.row, entry.column, entry.low, entry.high = row, column, value[0], value[1]
+    else:
+        entry = this.jacobian[this.places[column]]
         entry.low, entry.high = interval_sum((entry.low, entry.high), value)
 
 
@@ -117,44 +142,50 @@ def _linearise(store: Store, this: Newton, row: int) -> None:
 
 
 @kernel
-def _invert_midpoint(this: Newton) -> bool:
-    """Gauss-Jordan. Any matrix would be sound, so rounding does not matter here."""
-    order, table = len(this.xs), this.elimination
-    width = 2 * order
+def _factorises_midpoint(store: Store, this: Newton) -> bool:
+    """Any matrix would be sound, so rounding does not matter here. False if it is of no use."""
+    order = len(this.xs)
+    this.jacobian.length = 0
+    clear_vectors(this.midpoint)
+    fill(this.places, -1)
     for row in range(order):
-        for column in range(order):
-            entry = _entry(this, row, column)
-            table[row * width + column] = entry.low / 2 + entry.high / 2
-            table[row * width + order + column] = 1.0 if row == column else 0.0
-    for step in range(order):
-        best = step
-        for row in range(step, order):
-            if abs(table[row * width + step]) > abs(table[best * width + step]):
-                best = row
-        pivot = table[best * width + step]
-        if not 0 < abs(pivot) < inf:
-            return False
-        for column in range(width):
-            swapped = table[best * width + column]
-            table[best * width + column] = table[step * width + column]
-            table[step * width + column] = swapped / pivot
-        for row in range(order):
-            factor = table[row * width + step]
-            if row != step and factor:
-                for column in range(width):
-                    table[row * width + column] -= factor * table[step * width + column]
+        this.row_start = len(this.jacobian)
+        _linearise(store, this, row)
+        for entry in this.jacobian[this.row_start :]:
+            middle = entry.low / 2 + entry.high / 2
+            if not abs(middle) < inf:
+                return False
+            if middle and entry.column < order:
+                add_nonzero(this.midpoint, entry.column, middle)
+        end_vector(this.midpoint)
+    transpose(this.midpoint, this.factors.columns, order)
+    factorise(this.factors, order)
     return True
 
 
 @kernel
-def _preconditioned(this: Newton, row: int, column: int) -> Interval:
-    order, total = len(this.xs), (0.0, 0.0)
-    for k in range(order):
-        entry = _entry(this, k, column)
-        if entry.low or entry.high:
-            weight = this.elimination[(2 * row + 1) * order + k]
-            total = interval_sum(total, scaled((entry.low, entry.high), weight))
-    return total
+def _preconditions(this: Newton, column: int) -> bool:
+    """Add up the equations so that, at the midpoint, only this column is left."""
+    if this.factors.pivot_rows[column] == NO_PIVOT:
+        return False
+    for row in range(len(this.weights)):
+        this.weights[row] = 1.0 if row == this.factors.pivot_rows[column] else 0.0
+    solve_backwards(this.factors, this.weights)
+    for total in this.weighted_sum:
+        total.low = total.high = 0.0
+    for entry in this.jacobian:
+        weight, total = this.weights[entry.row], this.weighted_sum[entry.column]
+        if not abs(weight) < inf:
+            return False
+        if weight:
+            term = scaled((entry.low, entry.high), weight)
+            total.low, total.high = interval_sum((total.low, total.high), term)
+    return True
+
+
+@inline
+def _preconditioned(this: Newton, column: int) -> Interval:
+    return this.weighted_sum[column].low, this.weighted_sum[column].high
 
 
 @inline
@@ -162,6 +193,23 @@ def _step_of(store: Store, this: Newton, column: int) -> Interval:
     return interval_sum(
         real_range(store, this.xs[column]), (-this.centre[column], -this.centre[column])
     )
+
+
+@kernel
+def _narrow(store: Store, this: Newton, column: int) -> None:
+    """One step of Gauss-Seidel, on the equation that has just been preconditioned."""
+    rest, centre = _preconditioned(this, len(this.xs)), this.centre[column]
+    for other in range(len(this.xs)):
+        slope = _preconditioned(this, other)
+        if other != column and (slope[0] or slope[1]):
+            rest = interval_sum(rest, interval_product(slope, _step_of(store, this, other)))
+    step = factor_within(
+        _step_of(store, this, column), _preconditioned(this, column), opposite(rest)
+    )
+    if step[0] > step[1]:
+        fail(store, this.cause)
+    else:
+        narrow_real(store, this.xs[column], interval_sum(step, (centre, centre)), this.cause)
 
 
 @kernel
@@ -174,28 +222,15 @@ def _propagate(store: Store, this: Newton) -> int:
         this.centre[column] = min(max(low / 2 + high / 2, low), high)
     if sits_out(store, this):
         return AT_FIXPOINT
-    for entry in this.jacobian:
-        entry.low = entry.high = 0.0
-    for row in range(order):
-        _linearise(store, this, row)
-    for row in range(order if _invert_midpoint(this) else 0):
-        rest = _preconditioned(this, row, order)
-        for column in range(order):
-            if column != row:
-                slope = _preconditioned(this, row, column)
-                rest = interval_sum(rest, interval_product(slope, _step_of(store, this, column)))
-        step = factor_within(
-            _step_of(store, this, row), _preconditioned(this, row, row), opposite(rest)
-        )
-        if step[0] > step[1]:
-            fail(store, this.cause)
+    idle_rows = 0
+    for _ in range(order if _factorises_midpoint(store, this) else 0):
+        column, before = this.next_column, len(store.trail)
+        this.next_column = (column + 1) % order
+        if _preconditions(this, column):
+            _narrow(store, this, column)
+        idle_rows = idle_rows + 1 if len(store.trail) == before else 0
+        if store.failed or idle_rows == MAX_IDLE_ROWS:
             break
-        narrow_real(
-            store,
-            this.xs[row],
-            interval_sum(step, (this.centre[row], this.centre[row])),
-            this.cause,
-        )
     return record_run(store, this, len(store.trail) != mark)
 
 
@@ -210,8 +245,10 @@ def _explain(store: Store, this: Newton, inference: Inference) -> bool:
 def post_newton(store: Store, xs: Array[Var], equations: Array[Equation]) -> None:
     this, order = new_propagator(store, Newton, _propagate, COSTLY), len(xs)
     this.xs, this.equations, this.centre = xs, equations, new_array(store.memory, float, order)
-    this.jacobian = new_array(store.memory, Entry, order * (order + 1))
-    this.elimination = new_array(store.memory, float, 2 * order * order)
+    this.midpoint, this.factors = new_vectors(store.memory), new_factors(store.memory)
+    this.places = new_array(store.memory, int, order + 1)
+    this.weights = new_array(store.memory, float, order)
+    this.weighted_sum = new_array(store.memory, Entry, order + 1)
     this.explain = _explain
     subscribe_all(store, this, xs, ON_BOUNDS)
     for equation in equations:
@@ -276,5 +313,5 @@ def post_newton_if_square(primitives: Primitives) -> None:
         if is_unknown:
             xs[order], order = column.x, order + 1
             places[number] = order
-    if len(primitives.nonlinear) and order == count <= MAX_ORDER:
+    if len(primitives.nonlinear) and order == count:
         post_newton(store, xs[:order], _equations_of(primitives, count, places))

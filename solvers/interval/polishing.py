@@ -1,7 +1,8 @@
 """Looks for a point by linear programming on the reals, once the integers are fixed.
 
 Where all is linear in the box, that finds the best point or proves that there is none. Otherwise
-it follows tangents from point to point (sequential linear programming).
+it follows tangents from point to point (sequential linear programming). A system of
+equations gets Newton's method first.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from math import inf
 
 from metas.solvers.interval.cuts import is_linear_in_box, write_tangent
 from metas.solvers.interval.points import BlackBox, Points, passes, root_range
+from metas.solvers.interval.root_finding import RootFinder, finds_root, new_root_finder
 from metas.solvers.kernel.intervals import TINY, Interval
 from metas.solvers.kernel.intrinsics import address_of
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
@@ -60,6 +62,7 @@ class Polisher(Struct):
     points: Points
     program: LinearProgram
     certificate: Certificate
+    root_finder: RootFinder
     tangents: Vector[Ref[Row]]
     used_tangents: int
     rows: Vector[Ref[Row]]  # those of the current linear program
@@ -84,6 +87,7 @@ def new_polisher(points: Points) -> Polisher:
     this = new(memory, Polisher)
     this.points, this.program = points, new_program(primitives, count)
     this.program.skips_fixed_columns, this.certificate = True, new_certificate(this.program)
+    this.root_finder = new_root_finder(points)
     this.current, this.other = new_array(memory, float, count), new_array(memory, float, count)
     this.radii, this.moves = new_array(memory, float, count), new_array(memory, float, count)
     this.is_operand, this.kept = new_array(memory, int, count), new_array(memory, float, count)
@@ -328,6 +332,10 @@ def polish(this: Polisher, roams: bool, is_thorough: bool) -> bool:
     """
     points, point, best = this.points, this.current, inf
     has_objective = points.objective != NO_COLUMN
+    if not (roams or this.holds_hints or len(points.black_boxes)):
+        may_leave = points.may_roam and not has_objective and not points.roots
+        if finds_root(this.root_finder, point, is_thorough, may_leave):
+            return True
     for column in range(len(point)):
         low, high = _box_of(this, column, roams)
         this.radii[column], this.moves[column] = (

@@ -7,8 +7,17 @@ from collections.abc import Sequence
 
 from metas.solvers.interval.cuts import write_tangent
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import Heap, copy_of, new, new_references, null, push
+from metas.solvers.kernel.memory import Heap, copy_of, new, new_array, new_references, null, push
 from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.linear.factorisation import NO_PIVOT, Factors, factorise, new_factors
+from metas.solvers.linear.sparse import (
+    SparseVectors,
+    add_nonzero,
+    clear_vectors,
+    end_vector,
+    new_vectors,
+    transpose,
+)
 from metas.solvers.primitives import NO_COLUMN, Primitives, Row, add_term, is_in_force
 from metas.solvers.store.domains import all_fixed, is_fixed, read_values
 from metas.solvers.store.reals import real_range
@@ -16,7 +25,6 @@ from metas.solvers.store.state import Store
 from metas.solvers.views import Var, variable_of, view_of
 
 SEPARATION = 100  # times the tolerance: points closer than this are one solution
-MAX_RANKED_REALS = 1000
 RANK_TOLERANCE = 1e-11
 FIRST_BUCKETS = 1 << 10
 
@@ -43,7 +51,9 @@ class Roots(Struct):
     latest: Assignment
     key: Array[int]  # scratch, as are the rest
     tangent: Row
-    jacobian: Vector[float]
+    slopes: Array[float]  # by column
+    jacobian: SparseVectors  # by equation
+    factors: Factors
 
 
 @inline
@@ -133,69 +143,55 @@ def is_known_root(this: Roots, point: Array[float]) -> bool:
 @inline
 def covers_box(this: Roots) -> bool:
     """Whether the solutions so far stand for all that the store's box can hold."""
-    return _covers(this, this.jacobian[:0])
-
-
-@inline
-def _add_gradient(this: Roots, row: Row, width: int) -> None:
-    start, largest = len(this.jacobian), 0.0
-    for _ in range(width):
-        push(this.store.memory, this.jacobian, 0.0)
-    for term in row.terms:
-        largest = max(largest, abs(term.factor)) if this.places[term.column] >= 0 else largest
-    for term in row.terms:
-        if this.places[term.column] >= 0:
-            this.jacobian[start + this.places[term.column]] += term.factor / largest
+    return _covers(this, this.slopes[:0])
 
 
 @kernel
-def _has_pivots_from(matrix: Array[float], width: int, first: int) -> bool:
-    """Gaussian elimination, left to right: whether each column from `first` on gets a pivot."""
-    done, height = 0, len(matrix) // width
-    for column in range(width):
-        best = done
-        for row in range(done, height):
-            best = (
-                row
-                if abs(matrix[row * width + column]) > abs(matrix[best * width + column])
-                else best
-            )
-        if done == height or abs(matrix[best * width + column]) <= RANK_TOLERANCE:
-            if column >= first:
-                return False
-            continue
-        for i in range(column, width):
-            matrix[best * width + i], matrix[done * width + i] = (
-                matrix[done * width + i],
-                matrix[best * width + i],
-            )
-        for row in range(done + 1, height):
-            factor = matrix[row * width + column] / matrix[done * width + column]
-            for i in range(column, width if factor else 0):
-                matrix[row * width + i] -= factor * matrix[done * width + i]
-        done += 1
-    return True
+def _add_gradient(this: Roots, row: Row) -> None:
+    largest = 0.0
+    for term in row.terms:
+        if this.places[term.column] >= 0:  # a tangent may have a column twice
+            this.slopes[term.column] += term.factor
+            largest = max(largest, abs(term.factor))
+    for term in row.terms:
+        slope, this.slopes[term.column] = this.slopes[term.column], 0.0
+        if abs(slope) > RANK_TOLERANCE * largest:
+            add_nonzero(this.jacobian, this.places[term.column], slope / largest)
+    end_vector(this.jacobian)
+
+
+@kernel
+def _rank(this: Roots, width: int) -> int:
+    """Of the Jacobian's first so many columns."""
+    columns, rank = this.factors.columns, 0
+    transpose(this.jacobian, columns, this.open_count)
+    columns.ends.length, columns.nonzeros.length = width, columns.ends[width - 1] if width else 0
+    factorise(this.factors, len(this.jacobian.ends))
+    for row in this.factors.pivot_rows:
+        rank += row != NO_PIVOT
+    return rank
 
 
 @kernel
 def is_isolated(this: Roots, point: Array[float]) -> bool:
     """Whether the equations alone pin down the printed reals, to first order."""
-    primitives, width = this.primitives, this.open_count
-    if not len(this.reals) or width > MAX_RANKED_REALS:
-        return not len(this.reals)
-    this.jacobian.length = 0
+    primitives = this.primitives
+    if not len(this.reals):
+        return True
+    clear_vectors(this.jacobian)
     for row in primitives.rows[: primitives.pooled_rows]:
         if row.low == row.high and is_in_force(this.store, row):
-            _add_gradient(this, row, width)
+            _add_gradient(this, row)
     for primitive in primitives.nonlinear:
         this.tangent.terms.length = this.tangent.conditions.length = 0
         write_tangent(primitives, primitive, point, this.tangent)
-        _add_gradient(this, this.tangent, width)
+        _add_gradient(this, this.tangent)
     for column in this.computed:
         this.tangent.terms.length = 0
         add_term(this.store.memory, this.tangent, column, 1.0)
-        _add_gradient(this, this.tangent, width)
-    return _has_pivots_from(this.jacobian[:], width, width - len(this.reals))
+        _add_gradient(this, this.tangent)
+    unprinted = this.open_count - len(this.reals)
+    return _rank(this, this.open_count) == _rank(this, unprinted) + len(this.reals)
 
 
 def new_roots(
@@ -222,4 +218,6 @@ def new_roots(
     places = {number: place for place, number in enumerate(open_reals)}
     this.places = heap.ints([places.get(number, NO_COLUMN) for number in range(len(columns))])
     this.open_count, this.tangent = len(open_reals), new(heap.memory, Row)
+    this.jacobian, this.factors = new_vectors(heap.memory), new_factors(heap.memory)
+    this.slopes = new_array(heap.memory, float, len(columns))
     return this
