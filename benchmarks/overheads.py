@@ -8,10 +8,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from subprocess import DEVNULL
+from typing import NamedTuple
 
-from measuring import best_of, executable_of, flatten, measure
+from measuring import Measurement, best_of, executable_of, flatten, measure
 
 METAS = executable_of("metas")
 
@@ -115,46 +117,119 @@ def combinators(folder: Path) -> None:
 
 HIGHS_ALONE = """
 import sys, time, highspy
-started = time.perf_counter()
+started = time.process_time()
 highs = highspy.Highs()
 highs.setOptionValue("output_flag", False)
 highs.setOptionValue("threads", 1)
+highs.setOptionValue("mip_rel_gap", 1e-6)
 highs.readModel(sys.argv[1])
 highs.run()
 print(f"%%%mzn-stat: objective={highs.getObjectiveValue()}")
-print(f"%%%mzn-stat: solveTime={time.perf_counter() - started}")
+print(f"%%%mzn-stat: solveTime={time.process_time() - started}")
 """
+ALLOWED_RATIO = 1.2  # of our time, less start-up, to HiGHS's own
+
+
+class LinearModel(NamedTuple):
+    """Minimise the costs, with each row's sum at most its bound and no variable below zero."""
+
+    costs: dict[str, float]
+    rows: list[tuple[dict[str, float], float]]
+    highest: float  # of a variable, unless it is binary
+    binaries: Sequence[str] = ()
+
+    def as_flatzinc(self) -> str:
+        lines = [
+            f"var 0.0..{1.0 if x in self.binaries else self.highest}: {x};" for x in self.costs
+        ]
+        lines += [f"var 0..1: int_{x};" for x in self.binaries] + ["var float: cost :: output_var;"]
+        lines += [f"constraint int2float(int_{x},{x});" for x in self.binaries]
+        for row, bound in self.rows:
+            lines.append(f"constraint float_lin_le({[*row.values()]},[{','.join(row)}],{bound});")
+        factors, names = [*self.costs.values(), -1.0], ",".join(self.costs)
+        lines.append(f"constraint float_lin_eq({factors},[{names},cost],0.0);")
+        return "\n".join([*lines, "solve minimize cost;"])
+
+    def as_lp(self) -> str:
+        def total(row: dict[str, float]) -> str:
+            return " ".join(f"{factor:+} {x}" for x, factor in row.items())
+
+        lines = ["min", total(self.costs), "st"]
+        lines += [f"{total(row)} <= {bound}" for row, bound in self.rows] + ["bounds"]
+        lines += [f"{x} <= {self.highest}" for x in self.costs if x not in self.binaries]
+        return "\n".join([*lines, "binary", *self.binaries, "end"])
+
+
+def _covering(rng: random.Random, size: int) -> LinearModel:
+    rows = [
+        ({f"x{j}": -rng.randint(1, 99) / 10 for j in rng.sample(range(size), 12)}, -10.0)
+        for _ in range(size)
+    ]
+    return LinearModel({f"x{j}": rng.randint(10, 99) / 10 for j in range(size)}, rows, 100.0)
+
+
+def _facility_location(rng: random.Random, sites: int, customers: int) -> LinearModel:
+    """Open some sites, each with a capacity, and share out each customer's demand among them."""
+    places = [complex(rng.random(), rng.random()) for _ in range(sites + customers)]
+    demands = [float(rng.randint(5, 35)) for _ in range(customers)]
+    costs = {f"y{i}": float(rng.randint(300, 700)) for i in range(sites)}
+    binaries, rows = [*costs], []
+    for i in range(sites):
+        served = {f"x{i}_{j}": demand for j, demand in enumerate(demands)}
+        rows.append(({**served, f"y{i}": -round(4 * sum(demands) / sites, 1)}, 0.0))
+        for j, (x, demand) in enumerate(served.items()):
+            costs[x] = round(10 * demand * abs(places[i] - places[sites + j]), 2) + 1
+            rows.append(({x: 1.0, f"y{i}": -1.0}, 0.0))
+    rows += [({f"x{i}_{j}": -1.0 for i in range(sites)}, -1.0) for j in range(customers)]
+    return LinearModel(costs, rows, 1.0, binaries)
+
+
+def _lot_sizing(rng: random.Random, items: int, periods: int) -> LinearModel:
+    """Make each item in some periods, at a set-up cost and on one machine, and keep it in stock."""
+    costs, rows, binaries = {}, [], []
+    for i in range(items):
+        set_up = float(rng.randint(100, 400))
+        for t in range(periods):
+            made, stock, runs = f"x{i}_{t}", f"s{i}_{t}", f"y{i}_{t}"
+            costs |= {made: 1.0, stock: rng.randint(5, 15) / 10, runs: set_up}
+            before = {f"s{i}_{t - 1}": -1.0} if t else {}
+            rows.append(({**before, made: -1.0, stock: 1.0}, -float(rng.randint(20, 100))))
+            rows.append(({made: 1.0, runs: -500.0}, 0.0))
+            binaries.append(runs)
+    rows += [({f"x{i}_{t}": 1.0 for i in range(items)}, 110.0 * items) for t in range(periods)]
+    return LinearModel(costs, rows, 500.0, binaries)
+
+
+def _cpu_seconds(*command: str | Path) -> tuple[float, Measurement]:
+    before = sum(os.times()[2:4])
+    measurement = measure(*command)
+    return sum(os.times()[2:4]) - before, measurement
 
 
 def linear_programs(folder: Path) -> None:
-    """Random covering programs, written both as FlatZinc and in the LP format."""
-    rng = random.Random(0)
-    (folder / "a.fzn").write_text("var 0.0..1.0: x; solve minimize x;")
-    start_up_seconds = best_of(5, [METAS, folder / "a.fzn"])[0].seconds
-    for size in (300, 1000, 3000):
-        rows = [
-            {j: rng.randint(1, 99) / 10 for j in rng.sample(range(size), 12)} for _ in range(size)
-        ]
-        costs = {j: rng.randint(10, 99) / 10 for j in range(size)}
-        flat = [f"var 0.0..100.0: x{j};" for j in costs] + ["var float: cost :: output_var;"]
-        for row in rows:
-            names = ",".join(f"x{j}" for j in row)
-            flat.append(f"constraint float_lin_le({[-a for a in row.values()]},[{names}],-10.0);")
-        names = ",".join(f"x{j}" for j in costs)
-        flat.append(f"constraint float_lin_eq({[*costs.values(), -1.0]},[{names},cost],0.0);")
-        (folder / "a.fzn").write_text("\n".join([*flat, "solve minimize cost;"]))
-        cost, *sums = (" + ".join(f"{a} x{j}" for j, a in row.items()) for row in (costs, *rows))
-        lines = ["min", cost, "st", *(f"{s} >= 10" for s in sums), "bounds"]
-        (folder / "a.lp").write_text("\n".join([*lines, *(f"x{j} <= 100" for j in costs), "end"]))
-        ours, highs = best_of(
-            3, [METAS, "-s", folder / "a.fzn"], [sys.executable, "-c", HIGHS_ALONE, folder / "a.lp"]
-        )
-        assert abs(ours.statistic("objective") / highs.statistic("objective") - 1) < 1e-6
-        own = highs.statistic("solveTime")
-        allowed = 1.5 * own + start_up_seconds
+    """By CPU time. HiGHS's path through a MIP is chaotic, so each kind has several seeds."""
+    kinds: dict[str, Callable[[random.Random], LinearModel]] = {
+        "covering LP, 2000 by 2000": lambda rng: _covering(rng, 2000),
+        "facility location MIP, 20 by 80": lambda rng: _facility_location(rng, 20, 80),
+        "lot sizing MIP, 20 by 12": lambda rng: _lot_sizing(rng, 20, 12),
+    }
+    flat, lp = folder / "a.fzn", folder / "a.lp"
+    flat.write_text("var 0.0..1.0: x; solve minimize x;")
+    start_up_seconds = min(_cpu_seconds(METAS, flat)[0] for _ in range(5))
+    for title, generate in kinds.items():
+        our_seconds = own_seconds = 0.0
+        for seed in range(3):
+            model = generate(random.Random(seed))
+            flat.write_text(model.as_flatzinc())
+            lp.write_text(model.as_lp())
+            seconds, ours = _cpu_seconds(METAS, "-s", flat)
+            highs = measure(sys.executable, "-c", HIGHS_ALONE, lp)
+            assert abs(ours.statistic("objective") / highs.statistic("objective") - 1) < 2e-6
+            our_seconds += seconds - start_up_seconds
+            own_seconds += highs.statistic("solveTime")
         print(
-            f"{size} by {size} LP: {ours.seconds:.2f} s; HiGHS itself {own:.2f} s; "
-            f"1.5 x that plus our start-up {allowed:.2f} s"
+            f"{title}: {our_seconds:.2f} s beside start-up; HiGHS itself {own_seconds:.2f} s; "
+            f"{our_seconds / own_seconds:.2f} x, where {ALLOWED_RATIO} is allowed"
         )
 
 

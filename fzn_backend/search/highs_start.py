@@ -4,20 +4,21 @@ on from the best solution."""
 from __future__ import annotations
 
 from collections.abc import Generator
-from math import nan
+from math import inf, nan
 
 from metas.annotations.engine.loop import record_solution
-from metas.annotations.engine.protocol import is_optimising, return_to
+from metas.annotations.engine.protocol import Search, is_optimising, return_to
 from metas.annotations.language.compiler import Compiler
 from metas.meta.cooperation import Cooperation
 from metas.solvers.interval.solver import adopts_point
 from metas.solvers.kernel.language import Array
-from metas.solvers.linear.highs import HighsModel
+from metas.solvers.linear.highs import HighsModel, Progress
 from metas.solvers.primitives import NO_COLUMN, column_range, find_column
-from metas.solvers.store.domains import lb, stored_value
+from metas.solvers.store.domains import domain_of, lb, stored_value
+from metas.solvers.store.reals import floor_of, ordinal_of
 from metas.solvers.store.state import save
 from metas.solvers.tolerances import Tolerances, scale_of
-from metas.solvers.views import variable_of
+from metas.solvers.views import offset_of, variable_of
 
 
 def solutions_by_highs(compiler: Compiler, tolerances: Tolerances) -> Generator[None, None, bool]:
@@ -27,7 +28,14 @@ def solutions_by_highs(compiler: Compiler, tolerances: Tolerances) -> Generator[
     highs = HighsModel(cooperation.primitives, search.objective, tolerances)
     has_goal = is_optimising(search) or bool(cooperation.hints)
     root, is_last_valid = save(store), True
-    for point in highs.points(_hints(compiler, cooperation)):
+    own_bound = search.objective_bound
+
+    def report(progress: Progress) -> None:
+        search.nodes = progress.nodes
+        if is_optimising(search) and abs(progress.bound) < inf:
+            search.objective_bound = max(own_bound, _as_bound(search, progress.bound, tolerances))
+
+    for point in highs.points(_hints(compiler, cooperation), report):
         is_last_valid = adopts_point(cooperation.interval, point, has_goal)
         if is_last_valid and lb(store, search.objective) <= search.objective_limit:
             record_solution(search)
@@ -36,7 +44,18 @@ def solutions_by_highs(compiler: Compiler, tolerances: Tolerances) -> Generator[
                 return False
         is_last_valid = is_last_valid and _is_as_good(compiler, cooperation, point, tolerances.gap)
         return_to(search, root)
-    return is_last_valid and highs.has_proof
+    if is_last_valid and highs.has_proof:
+        return True
+    search.nodes, search.objective_bound = 0, own_bound  # the engine's proof takes nothing on trust
+    return False
+
+
+def _as_bound(search: Search, number: float, tolerances: Tolerances) -> int:
+    """HiGHS's bound in the store's terms, less the gap for its inexactness."""
+    number -= tolerances.gap * scale_of(number)
+    if domain_of(search.store, search.objective).is_real:
+        return ordinal_of(number)
+    return offset_of(search.objective) - floor_of(-number)
 
 
 def _hints(compiler: Compiler, cooperation: Cooperation) -> list[float]:

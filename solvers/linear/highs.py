@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import queue
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from metas.solvers.kernel.intrinsics import array_at
 from metas.solvers.kernel.language import Array, Ref, kernel
-from metas.solvers.primitives import Primitives, Row, column_range, find_column
+from metas.solvers.primitives import NO_COLUMN, Primitives, Row, column_range, find_column
 from metas.solvers.tolerances import SMALL_MAGNITUDE, Tolerances
 from metas.solvers.views import Var, is_negated, variable_of
 
@@ -24,6 +24,9 @@ Status = highspy.HighsModelStatus
 TRUSTED_FACTORS, TRUSTED_VALUES = (1e-5, 1e6), (1e-4, 1e7)
 MAX_TRUSTED_BOUND = 1e9  # of an integer, which must be integral within an absolute 1e-6
 USABLE_FACTORS = 1e-9, 1e15  # beyond these it does not even read the model as it is
+# Propagation's rounding leaves a fixed real a range. It is that narrow beside its value, or its
+# whole width moves no row by more than the latter.
+ROUNDING_SHARE, ROUNDING_EFFECT = 1e-11, 1e-9
 
 
 class Matrix(NamedTuple):
@@ -32,6 +35,17 @@ class Matrix(NamedTuple):
     factors: Any
     low: Any
     high: Any
+
+    def without(self, row: int) -> Matrix:
+        start, end = np.append(self.starts, len(self.columns))[row : row + 2]
+        starts = np.concatenate([self.starts[:row], self.starts[row + 1 :] - (end - start)])
+        columns, factors = (np.delete(terms, slice(start, end)) for terms in self[1:3])
+        return Matrix(starts, columns, factors, np.delete(self.low, row), np.delete(self.high, row))
+
+
+class Progress(NamedTuple):
+    nodes: int
+    bound: float  # on the objective's column, negated if that is maximised; -inf if not trusted
 
 
 @kernel
@@ -100,13 +114,37 @@ class HighsModel:
         _write_columns(
             primitives, *map(window_on_numbers, (self._low, self._high, self._is_integer))
         )
-        self._costs = np.zeros(count)
+        self._costs, self._offset, self._sign = np.zeros(count), 0.0, 1 - 2 * is_negated(objective)
+        self._is_passed = np.full(count, True)  # by column
+        self._objective = NO_COLUMN
         if variable_of(objective):
-            self._costs[find_column(primitives, variable_of(objective))] = (
-                -1 if is_negated(objective) else 1
-            )
+            self._objective = find_column(primitives, variable_of(objective))
+            self._costs[self._objective] = self._sign
+            self._substitute_objective()
         self._tolerances, self._last = tolerances, np.zeros(count)
         self._status = Status.kNotset
+
+    def _substitute_objective(self) -> None:
+        """FlatZinc defines the objective by an equation, which is a dense row that slows HiGHS
+        down. Its terms become the costs, and it is dropped unless the objective's bounds matter."""
+        matrix, column = self._matrix, self._objective
+        places = np.flatnonzero(matrix.columns == column)
+        if len(places) != 1 or self._is_integer[column]:
+            return
+        row = int(np.searchsorted(matrix.starts, places[0], side="right")) - 1
+        terms = slice(*np.append(matrix.starts, len(matrix.columns))[row : row + 2])
+        slopes, pivot = np.zeros(len(self._costs)), matrix.factors[places[0]]
+        slopes[matrix.columns[terms]] = -matrix.factors[terms] / pivot
+        slopes[column], constant = 0.0, matrix.high[row] / pivot
+        is_moderate = _lie_within(slopes, TRUSTED_FACTORS) and abs(constant) <= TRUSTED_VALUES[1]
+        if matrix.low[row] != matrix.high[row] or not is_moderate:
+            return
+        self._costs, self._offset = self._sign * slopes, self._sign * constant
+        used = np.flatnonzero(slopes)
+        ends = slopes[used] * np.array([self._low[used], self._high[used]])
+        least, greatest = constant + ends.min(axis=0).sum(), constant + ends.max(axis=0).sum()
+        if self._low[column] <= least and greatest <= self._high[column]:
+            self._matrix, self._is_passed[column] = matrix.without(row), False
 
     def _loaded(self, hints: Sequence[float]) -> Any:
         highs, matrix = highspy.Highs(), self._matrix
@@ -120,51 +158,79 @@ class HighsModel:
             highs.setOptionValue(name, value)
         highs.passModel(
             len(self._costs), len(matrix.low), len(matrix.factors),
-            highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
+            highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, self._offset,
             self._costs, self._low, self._high, matrix.low, matrix.high,
             matrix.starts.astype(np.int32), matrix.columns.astype(np.int32), matrix.factors,
             (self._is_integer & (self._low < self._high)).astype(np.int32),
         )  # fmt: skip
-        if len(hinted := np.flatnonzero(~np.isnan(hints))):
+        if len(hinted := np.flatnonzero(~np.isnan(hints) & self._is_passed)):
             highs.setSolution(len(hinted), hinted.astype(np.int32), np.asarray(hints)[hinted])
         return highs
 
-    def points(self, hints: Sequence[float]) -> Iterator[Array[float]]:
-        """Each point as HiGHS finds it, unchecked. `hints` are NaN for the columns without one."""
+    def points(
+        self, hints: Sequence[float], report: Callable[[Progress], None]
+    ) -> Iterator[Array[float]]:
+        """Each point as HiGHS finds it, unchecked. `hints` are NaN for the columns without one.
+        `report` is called between the points, on the caller's thread."""
         if not _lie_within(self._matrix.factors, USABLE_FACTORS):
             return
-        highs, found = self._loaded(hints), queue.SimpleQueue[Any]()
-        highs.cbMipImprovingSolution.subscribe(
-            lambda event: found.put(np.array(event.data_out.mip_solution))
-        )
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(self._store.stop_requested))
-
-        def run() -> None:
-            highs.run()
-            self._status = highs.getModelStatus()
-            if self._status == Status.kOptimal:
-                found.put(np.array(highs.getSolution().col_value))
-            found.put(None)
-
-        threading.Thread(target=run, daemon=True).start()
-        while (point := found.get()) is not None:
-            self._last = np.clip(
-                np.where(self._is_integer, np.round(point), point), self._low, self._high
-            )
+        events = queue.SimpleQueue[Any]()
+        threading.Thread(target=self._run, args=(self._loaded(hints), events), daemon=True).start()
+        is_well_scaled = self._is_well_scaled
+        while (event := events.get()) is not None:
+            if isinstance(event, Progress):
+                is_trusted = is_well_scaled and self._is_last_moderate
+                report(event if is_trusted else event._replace(bound=-inf))
+                continue
+            point = np.where(self._is_integer, np.round(event), event)
+            if not self._is_passed.all():
+                point[self._objective] = self._sign * (self._costs @ point + self._offset)
+            self._last = np.clip(point, self._low, self._high)
             yield window_on_numbers(self._last)
+
+    def _run(self, highs: Any, events: queue.SimpleQueue[Any]) -> None:
+        """Put its points and its progress in the queue, and None at the end."""
+        latest = Progress(0, -inf)
+
+        def note_progress(event: Any) -> None:
+            nonlocal latest
+            progress = Progress(event.data_out.mip_node_count, event.data_out.mip_dual_bound)
+            if progress != latest:
+                events.put(latest := progress)
+            event.interrupt(self._store.stop_requested)
+
+        highs.cbMipInterrupt.subscribe(note_progress)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: events.put(np.array(event.data_out.mip_solution))
+        )
+        highs.run()
+        self._status = highs.getModelStatus()
+        if self._status == Status.kOptimal:
+            events.put(np.array(highs.getSolution().col_value))
+        events.put(None)
+
+    @property
+    def _is_well_scaled(self) -> bool:
+        matrix, low, high = self._matrix, self._low, self._high
+        widths, heaviest = high - low, np.zeros(len(low))
+        np.maximum.at(heaviest, matrix.columns, np.abs(matrix.factors))
+        heaviest = np.maximum(heaviest, np.maximum(np.abs(self._costs), 1.0))
+        is_fixed = (widths <= ROUNDING_SHARE * np.abs(low)) | (widths * heaviest <= ROUNDING_EFFECT)
+        return (
+            _lie_within(matrix.factors, TRUSTED_FACTORS)
+            and _lie_within(np.concatenate([matrix.low, matrix.high]), TRUSTED_VALUES)
+            and _lie_within(widths[~is_fixed], (TRUSTED_VALUES[0], inf))
+            and _lie_within(np.array([low, high])[:, self._is_integer == 1], (0, MAX_TRUSTED_BOUND))
+        )
+
+    @property
+    def _is_last_moderate(self) -> bool:
+        return _lie_within(self._last[self._is_passed], (0, TRUSTED_VALUES[1]))
 
     @property
     def has_proof(self) -> bool:
         """Once its points have run out: whether there is no other, or no better, one."""
-        matrix, bounds = self._matrix, np.concatenate([self._low, self._high])
-        integer_bounds = bounds[np.tile(self._is_integer, 2) == 1]
-        is_well_scaled = (
-            _lie_within(matrix.factors, TRUSTED_FACTORS)
-            and _lie_within(np.concatenate([matrix.low, matrix.high]), TRUSTED_VALUES)
-            and _lie_within(self._high - self._low, (TRUSTED_VALUES[0], inf))
-            and _lie_within(integer_bounds, (0, MAX_TRUSTED_BOUND))
-        )
         if self._status == Status.kInfeasible:
-            return is_well_scaled and _lie_within(bounds, (0, TRUSTED_VALUES[1]))
-        is_moderate = _lie_within(self._last, (0, TRUSTED_VALUES[1]))
-        return self._status == Status.kOptimal and is_well_scaled and is_moderate
+            bounds = np.array([self._low, self._high])[:, self._is_passed]
+            return self._is_well_scaled and _lie_within(bounds, (0, TRUSTED_VALUES[1]))
+        return self._status == Status.kOptimal and self._is_well_scaled and self._is_last_moderate
