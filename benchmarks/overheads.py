@@ -186,7 +186,8 @@ def _facility_location(rng: random.Random, sites: int, customers: int) -> Linear
 
 def _lot_sizing(rng: random.Random, items: int, periods: int) -> LinearModel:
     """Make each item in some periods, at a set-up cost and on one machine, and keep it in stock."""
-    costs, rows, binaries = {}, [], []
+    costs: dict[str, float] = {}
+    rows, binaries = [], []
     for i in range(items):
         set_up = float(rng.randint(100, 400))
         for t in range(periods):
