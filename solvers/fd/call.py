@@ -8,8 +8,8 @@ from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, ke
 from metas.solvers.kernel.memory import Memory, new, new_array, null, push
 from metas.solvers.model import VARIABLE, IntSet, Model, Value
 from metas.solvers.store.domains import magnitude
-from metas.solvers.store.narrowing import fail
-from metas.solvers.store.state import GIVEN, Store, new_variable
+from metas.solvers.store.narrowing import fail, hole_trigger
+from metas.solvers.store.state import GIVEN, Propagator, Store, new_variable
 from metas.solvers.views import (
     ZERO,
     Literal,
@@ -45,7 +45,7 @@ class Shared(Struct):
     """What was derived from a constant array that many constraints may name, such as a table."""
 
     source: int  # the array's address
-    shape: int  # tells apart the ways to read it: the number of its columns, or 0
+    shape: int  # how it was read: its columns, minus an automaton's symbols, or 0
 
 
 @kernel
@@ -160,6 +160,15 @@ def find_shared(call: Call, source: Array[int], shape: int) -> Shared:
 def share(call: Call, shared: Shared, source: Array[int], shape: int) -> None:
     shared.source, shared.shape = address_of(source), shape
     push(call.store.memory, call.shared, shared)
+
+
+@kernel
+def has_other_hole_readers(store: Store, this: Propagator, x: Var) -> bool:
+    """Once the store is sealed: whether a hole in the domain would tell another propagator anything."""
+    for subscriber in store.triggers[hole_trigger(x)].subscribers:
+        if subscriber.propagator != this:
+            return True
+    return False
 
 
 @kernel

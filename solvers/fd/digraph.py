@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import Memory, new, new_array, pop, push
+from metas.solvers.kernel.memory import Memory, fill, new, new_array, pop, push
 
 UNSEEN = -1
 
@@ -24,6 +24,7 @@ class Digraph(Struct):
     heads: Vector[int]  # of the arcs, those from one vertex side by side
     stack: Vector[int]
     clock: int
+    is_reached: Array[int]
 
 
 @kernel
@@ -31,6 +32,7 @@ def new_digraph(memory: Memory, order: int) -> Digraph:
     graph = new(memory, Digraph)
     graph.memory = memory
     graph.vertices = new_array(memory, Vertex, order)
+    graph.is_reached = new_array(memory, int, order)
     return graph
 
 
@@ -89,3 +91,18 @@ def find_components_from(graph: Digraph, root: int) -> None:
         number = vertex.parent
         if number != UNSEEN:
             graph.vertices[number].lowest = min(graph.vertices[number].lowest, vertex.lowest)
+
+
+@kernel
+def mark_reached(graph: Digraph, start: int) -> Array[int]:
+    """For each vertex, whether a path leads to it from `start`. The next call overwrites it."""
+    is_reached, waiting = graph.is_reached, graph.stack
+    fill(is_reached, False)
+    is_reached[start] = True
+    push(graph.memory, waiting, start)
+    while len(waiting):
+        for head in heads_from(graph, pop(waiting)):
+            if not is_reached[head]:
+                is_reached[head] = True
+                push(graph.memory, waiting, head)
+    return is_reached

@@ -12,7 +12,7 @@ from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_into, push, resize
 from metas.solvers.store.atoms import EQUALS, LACKS, at_least_atom, atom_slot, lacks_atom
-from metas.solvers.store.domains import lb, next_value, run_end, size, stored_value, ub
+from metas.solvers.store.domains import is_punched, lb, next_value, run_end, size, stored_value, ub
 from metas.solvers.store.log import ROOT_ENTRY
 from metas.solvers.store.state import (
     BOUND,
@@ -127,6 +127,27 @@ def cite_absent(store: Store, x: Var, value: int) -> None:
 
 
 @kernel
+def condense_absences(store: Store, x: Var, start: int) -> None:
+    """The atoms cited from `start` on are values that `x` lacks. Those that only a bound has taken
+    become that bound, which also stands for the holes beyond it."""
+    reason, stored = store.log.reason, view_of(variable_of(x))
+    low, high, least, most = lb(store, stored), ub(store, stored), -INFINITY, INFINITY
+    for atom in reason[start:]:
+        if least <= atom.value < low and not is_punched(store, variable_of(x), atom.value):
+            least = atom.value + 1
+        elif high < atom.value <= most and not is_punched(store, variable_of(x), atom.value):
+            most = atom.value - 1
+    kept = start
+    for atom in reason[start:]:
+        if least <= atom.value <= most:
+            reason[kept] = atom
+            kept += 1
+    reason.length = kept
+    cite_lb(store, stored, least)
+    cite_ub(store, stored, most)
+
+
+@kernel
 def cite_holes(store: Store, x: Var, low: int, high: int) -> None:
     """Those since the root that lie between these values, which are within the bounds."""
     first, last = stored_value(x, low), stored_value(x, high)
@@ -231,6 +252,12 @@ def cite_kept_reason(store: Store, cause: Cause) -> None:
     kept = store.log.kept_reasons[cause - FIRST_KEPT_REASON :]
     for atom in kept[1 : 1 + kept[0].value]:
         push(store.memory, store.log.reason, atom)
+
+
+@inline
+def needs_reasons(store: Store) -> bool:
+    """Whether an inference that is made now may have to be explained."""
+    return bool(store.log) and store.log.level > 0
 
 
 @inline

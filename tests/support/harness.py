@@ -122,7 +122,7 @@ class Subject:
 
 def check(instance, rng, supports=None):
     try:
-        subject = Subject(instance)
+        subject = Subject(instance, favours_learning=rng.random() < 0.5)
     except ModelError as error:
         assert "too large" in str(error), instance.text()
         return

@@ -1,7 +1,8 @@
 """All different, perhaps but for some values that may repeat.
 
 A fixed value is removed from the others at once. Hall intervals follow, except under
-`value_propagation`, and matching under `domain`.
+`value_propagation`, and matching under `domain`. Where learning is favoured and there are no more
+values than variables, each value must also be taken.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 from metas.solvers.fd.call import Call, set_at, vars_at
 from metas.solvers.fd.propagators.flow import post_flow
 from metas.solvers.fd.propagators.hall_intervals import post_hall_intervals
+from metas.solvers.fd.propagators.surjection import post_surjection_if_tight
 from metas.solvers.fd.propagators.value_graph import listed_values
 from metas.solvers.fd.registry import PAR_SET, VAR_INTS, constraint
 from metas.solvers.kernel.language import Array, kernel
@@ -105,6 +107,8 @@ def post_all_different(call: Call, xs: Array[Var], strength: int) -> None:
     _post_value_stage(store, xs, no_exceptions)
     if strength == VALUE_STRENGTH or len(xs) < MIN_LENGTH_FOR_HALL_SETS:
         return
+    if store.favours_learning:
+        post_surjection_if_tight(call, xs)
     post_hall_intervals(store, xs, strength == BOUNDS_STRENGTH)
     if strength == DOMAIN_STRENGTH:
         _post_matching_stage(call, xs, no_exceptions)

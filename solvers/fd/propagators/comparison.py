@@ -12,6 +12,7 @@ from metas.solvers.kernel.intrinsics import END, wide
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import push
 from metas.solvers.store.citing import (
+    cite_bounds,
     cite_disjoint,
     cite_lb,
     cite_same,
@@ -223,7 +224,9 @@ def _propagate_different(store: Store, this: Comparison) -> int:
 def _explain_different(store: Store, this: Comparison, inference: Inference) -> bool:
     target = note_of(inference)
     if target == ON_CONTROL:
-        return False
+        cite_bounds(store, this.x)
+        cite_bounds(store, this.y)
+        return True
     cite_true(store, this.control)
     x, y = (this.x, this.y) if target == ON_X else (this.y, this.x)
     cite_value(store, y, removed_value(inference, x))

@@ -1,24 +1,22 @@
-"""result = array[index], for constant and variable arrays in one or two dimensions.
+"""result = array[index], for arrays of variables, and the builtins in one or two dimensions.
 
-Domain consistent, with watched literals (Gent, Jefferson and Miguel, CP 2006). Over an array of
-variables, a result too wide for bits gets bounds only.
+Domain consistent, with watched literals (Gent, Jefferson and Miguel, CP 2006). A wide result gets
+bounds only. So does one that nothing else reads beyond its bounds, where learning is favoured.
 """
 
 from __future__ import annotations
 
 from metas.solvers.fd.call import (
-    TOO_LARGE,
     WRONG_LENGTH,
     Call,
-    Shared,
     as_vars,
-    find_shared,
+    has_other_hole_readers,
     int_at,
     require,
-    share,
     var_at,
 )
 from metas.solvers.fd.propagators.comparison import post_equal
+from metas.solvers.fd.propagators.constant_element import post_constant_element
 from metas.solvers.fd.propagators.linear import post_weighted_sum
 from metas.solvers.fd.registry import (
     PAR_BOOLS,
@@ -30,32 +28,48 @@ from metas.solvers.fd.registry import (
     VAR_INTS,
     constraint,
 )
-from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
+from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END
-from metas.solvers.kernel.language import Array, Struct, kernel
-from metas.solvers.kernel.memory import array_of, as_struct, new, new_array
-from metas.solvers.kernel.sorting import count_below, sorted_distinct
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
+from metas.solvers.kernel.memory import array_of, new_array
 from metas.solvers.model import DOMAIN_STRENGTH, VARIABLE, Value
 from metas.solvers.store.citing import (
     cite_absent,
     cite_disjoint,
     cite_same,
     cite_value,
+    condense_absences,
     is_root_fact,
     note_of,
     noting,
     removed_value,
     root_lb,
-    ruled_out,
 )
 from metas.solvers.store.cycles import assume, derive_equal
-from metas.solvers.store.domains import contains, first_common_value, is_fixed, lb, span, ub, values
-from metas.solvers.store.narrowing import keep_common, remove, remove_range, set_bounds
-from metas.solvers.store.propagator import ON_DOMAIN, advise, new_propagator, schedule, subscribe
-from metas.solvers.store.representation import expect_holes, require_bits, restrict_to_values
+from metas.solvers.store.domains import (
+    contains,
+    domain_of,
+    first_common_value,
+    is_fixed,
+    lb,
+    span,
+    ub,
+    values,
+)
+from metas.solvers.store.narrowing import keep_common, remove, set_bounds
+from metas.solvers.store.propagator import (
+    ON_DOMAIN,
+    advise,
+    lost_values,
+    new_propagator,
+    schedule,
+    subscribe,
+    wake,
+)
+from metas.solvers.store.representation import expect_holes, require_bits
 from metas.solvers.store.state import (
     AT_FIXPOINT,
-    CONFLICT,
+    DISCRETE,
     ENTAILED,
     FAILED,
     GIVEN,
@@ -71,99 +85,9 @@ from metas.solvers.store.state import (
 from metas.solvers.views import TRUE, Var, negated, shifted
 
 ON_INDEX, ON_RESULT, ON_ENTRY = range(1, 4)  # what an inference is about
-ONE_DIMENSION = 0
 MAX_WATCHED_SPAN = 1 << 10
+MAX_ENTRY_BITS = 1 << 20  # for the domains of all the entries of one array
 MAX_SPAN_WHEN_LEARNING = 1 << 6  # holes in a wide result make long nogoods
-
-
-class Lookup(Shared):
-    entries: Array[int]
-    distinct: Array[int]
-    ranks: Array[int]  # of each entry among the distinct ones
-    seen: Array[int]  # per rank: the last run in which some index led to it
-    run: int
-
-
-class ConstantElement(Propagator):
-    index: Var
-    table: Lookup
-    result: Var
-
-
-@kernel
-def _propagate_constants(store: Store, this: ConstantElement) -> int:
-    table, index, result = this.table, this.index, this.result
-    table.run += 1
-    first, last, least, greatest = END, 0, END, 0
-    for i in values(store, index):
-        if contains(store, result, table.entries[i]):
-            rank = table.ranks[i]
-            table.seen[rank] = table.run
-            first, last, least, greatest = min(first, i), i, min(least, rank), max(greatest, rank)
-    if first == END:
-        return FAILED
-    remove_range(store, index, lb(store, index), first - 1, noting(this, ON_INDEX))
-    remove_range(store, index, last + 1, ub(store, index), noting(this, ON_INDEX))
-    set_bounds(
-        store, result, table.distinct[least], table.distinct[greatest], noting(this, ON_RESULT)
-    )
-    for i in values(store, index):
-        if table.seen[table.ranks[i]] != table.run:
-            remove(store, index, i, noting(this, ON_INDEX))
-    for rank in range(least + 1, greatest):
-        if table.seen[rank] != table.run:
-            remove(store, result, table.distinct[rank], noting(this, ON_RESULT))
-    return ENTAILED if least == greatest else AT_FIXPOINT
-
-
-@kernel
-def _explain_constants(store: Store, this: ConstantElement, inference: Inference) -> bool:
-    entries, index, result = this.table.entries, this.index, this.result
-    if note_of(inference) == ON_INDEX:
-        first, last = ruled_out(inference, index)
-        for i in range(first, last + 1):
-            if contains(store, index, i):
-                cite_absent(store, result, entries[i])
-            else:
-                cite_absent(store, index, i)
-        return True
-    low, high = ruled_out(inference, result) if inference.kind != CONFLICT else (-END, END)
-    for i in range(root_lb(store, index), 1 - root_lb(store, negated(index))):
-        if low <= entries[i] <= high:
-            if contains(store, index, i):
-                cite_absent(store, result, entries[i])
-            else:
-                cite_absent(store, index, i)
-    return True
-
-
-@kernel
-def _lookup_of(call: Call, entries: Array[int]) -> Lookup:
-    memory, table = call.store.memory, as_struct(Lookup, find_shared(call, entries, ONE_DIMENSION))
-    if not table:
-        table = new(memory, Lookup)
-        table.entries, table.distinct = entries, sorted_distinct(memory, entries)
-        table.ranks = new_array(memory, int, len(entries))
-        table.seen = new_array(memory, int, len(table.distinct))
-        for i in range(len(entries)):
-            table.ranks[i] = count_below(table.distinct, entries[i])
-            require(call, not is_infinite(entries[i]), TOO_LARGE)
-        share(call, table, entries, ONE_DIMENSION)
-    return table
-
-
-@kernel
-def post_constant_element(call: Call, index: Var, entries: Array[int], result: Var) -> None:
-    """The index starts at zero."""
-    store, table = call.store, _lookup_of(call, entries)
-    set_bounds(store, index, 0, len(entries) - 1, GIVEN)
-    restrict_to_values(store, result, table.distinct)
-    require_bits(store, index)
-    this = new_propagator(store, ConstantElement, _propagate_constants, LINEAR)
-    this.index, this.table, this.result = index, table, result
-    this.explain = _explain_constants
-    subscribe(store, this, index, ON_DOMAIN)
-    subscribe(store, this, result, ON_DOMAIN)
 
 
 class Entry(Struct):
@@ -178,6 +102,7 @@ class Element(Propagator):
     result: Var
     origin: int
     supports: Array[int]  # watched: per value of the result from `origin` on, an entry with it
+    needs_filtering: bool  # some entry may have lost its last value in common with the result
 
 
 @kernel
@@ -189,21 +114,67 @@ def _on_entry(store: Store, this: Element, i: int, event: Event) -> None:
 
 
 @kernel
-def _propagate_variables(store: Store, this: Element) -> int:
-    index, result = this.index, this.result
-    low, high = INFINITY, -INFINITY
-    for i in values(store, index):
+def _on_entry_if_needed(store: Store, this: Element, i: int, event: Event) -> None:
+    """`_on_entry`, which also looks at whether the lost values were supporting anything."""
+    entry, result = this.entries[i], this.result
+    if not contains(store, this.index, i):
+        return
+    low, high = lost_values(entry.x, event)
+    this.needs_filtering |= low <= entry.common <= high
+    is_needed = this.needs_filtering or is_fixed(store, this.index)
+    is_needed |= low <= lb(store, result) <= high or low <= ub(store, result) <= high
+    if entry.duties and not this.queued:
+        for value in range(max(low, lb(store, result)), min(high, ub(store, result)) + 1):
+            is_needed |= this.supports[value - this.origin] == i
+    if is_needed:
+        schedule(store, this)
+
+
+@kernel
+def _on_result(store: Store, this: Element, payload: int, event: Event) -> None:
+    this.needs_filtering |= this.repeats_variable or event.cause != noting(this, ON_RESULT)
+    wake(store, this, event)
+
+
+@kernel
+def _drop_unread_supports(store: Store, this: Element) -> None:
+    if not has_other_hole_readers(store, this, this.result):
+        this.supports, this.entries[0].duties = this.supports[:0], 0
+
+
+@inline
+def _filter_index(store: Store, this: Element) -> None:
+    result = this.result
+    for i in values(store, this.index):
         entry = this.entries[i]
         if not (contains(store, entry.x, entry.common) and contains(store, result, entry.common)):
             common = first_common_value(store, entry.x, result)
             if common == END:
-                remove(store, index, i, noting(this, ON_INDEX))
-                continue
-            entry.common = common
-        low, high = min(low, lb(store, entry.x)), max(high, ub(store, entry.x))
+                remove(store, this.index, i, noting(this, ON_INDEX))
+            else:
+                entry.common = common
+
+
+@inline
+def _bound_result(store: Store, this: Element) -> None:
+    low, high, least, greatest = INFINITY, -INFINITY, lb(store, this.result), ub(store, this.result)
+    for i in values(store, this.index):
+        x = this.entries[i].x
+        low, high = min(low, lb(store, x)), max(high, ub(store, x))
+        if low <= least and high >= greatest:
+            return
+    set_bounds(store, this.result, low, high, noting(this, ON_RESULT))
+
+
+@kernel
+def _propagate_variables(store: Store, this: Element) -> int:
+    index, result = this.index, this.result
+    if this.needs_filtering or not store.favours_learning:
+        _filter_index(store, this)
+        this.needs_filtering = False
     if store.failed:
         return FAILED
-    set_bounds(store, result, low, high, noting(this, ON_RESULT))
+    _bound_result(store, this)
     if len(this.supports):
         _support_values(store, this)
     if is_fixed(store, index):
@@ -240,11 +211,15 @@ def _explain_variables(store: Store, this: Element, inference: Inference) -> boo
         return cite_same(store, inference, this.entries[lb(store, index)].x, result)
     if target != ON_RESULT:
         return False
+    start = len(store.log.reason)
     for i in range(root_lb(store, index), 1 - root_lb(store, negated(index))):
-        if not contains(store, index, i):
-            if not is_root_fact(store, inference, result, this.entries[i].x):
-                cite_absent(store, index, i)
-        elif not cite_same(store, inference, result, this.entries[i].x):
+        if not (
+            contains(store, index, i) or is_root_fact(store, inference, result, this.entries[i].x)
+        ):
+            cite_absent(store, index, i)
+    condense_absences(store, index, start)
+    for i in values(store, index):
+        if not cite_same(store, inference, result, this.entries[i].x):
             return False
     return True
 
@@ -269,22 +244,28 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
         post_equal(store, xs[lb(store, index)], result, TRUE)
         return
     require_bits(store, index)
+    has_bits = domain_of(store, result).kind >= DISCRETE
     expect_holes(store, result)
     this = new_propagator(store, Element, _propagate_variables, LINEAR)
     this.index, this.result, this.origin = index, result, lb(store, result)
-    this.explain = _explain_variables
+    this.explain, this.needs_filtering = _explain_variables, True
     this.as_inequality = _as_inequality
     this.entries = new_array(store.memory, Entry, len(xs))
     is_frugal = store.favours_learning and call.strength != DOMAIN_STRENGTH
     if span(store, result) < (MAX_SPAN_WHEN_LEARNING if is_frugal else MAX_WATCHED_SPAN):
         this.supports = new_array(store.memory, int, span(store, result) + 1)
         this.entries[0].duties = len(this.supports)
+    if is_frugal:
+        this.prepare = _drop_unread_supports
+    advisor = _on_entry_if_needed if store.favours_learning else _on_entry
     for i in range(len(xs)):
         this.entries[i].x = xs[i]
         if contains(store, index, i):
-            advise(store, this, xs[i], ON_DOMAIN, _on_entry, i)
+            if has_bits and span(store, xs[i]) < MAX_ENTRY_BITS // len(xs):
+                require_bits(store, xs[i])  # for the result's holes, which it may come to share
+            advise(store, this, xs[i], ON_DOMAIN, advisor, i)
     subscribe(store, this, index, ON_DOMAIN)
-    subscribe(store, this, result, ON_DOMAIN)
+    advise(store, this, result, ON_DOMAIN, _on_result, 0)
 
 
 @kernel

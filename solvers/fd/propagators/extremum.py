@@ -75,7 +75,10 @@ def _propagate_maximum(store: Store, this: Maximum) -> int:
 def _explain_maximum(store: Store, this: Maximum, inference: Inference) -> bool:
     xs, result, target = this.xs, this.result, note_of(inference)
     if inference.kind == CONFLICT:
-        return False
+        cite_lb(store, result, lb(store, result))
+        for x in xs:
+            cite_ub(store, x, lb(store, result) - 1)
+        return True
     own = result if target == ON_RESULT else xs[target - ON_FIRST]
     if slot_of(own) != inference.slot:
         for x in xs if target == ON_RESULT else xs[:0]:

@@ -27,7 +27,7 @@ from metas.solvers.store.state import (
     read,
     update,
 )
-from metas.solvers.views import Var, slot_of
+from metas.solvers.views import Var, slot_of, variable_of
 
 
 class Lex(Propagator):
@@ -60,8 +60,13 @@ def _cite_not_less(store: Store, x: Var, y: Var, gap: int) -> None:
 @kernel
 def _explain(store: Store, this: Lex, inference: Inference) -> bool:
     xs, ys = this.xs, this.ys
-    if inference.kind == CONFLICT or this.repeats_variable:
-        return False
+    if inference.kind == CONFLICT:
+        for position in range(len(xs)):
+            is_greater = lb(store, xs[position]) > ub(store, ys[position])
+            _cite_not_less(store, xs[position], ys[position], int(is_greater))
+            if is_greater:
+                break
+        return True
     alpha, gap = divmod(note_of(inference), 2)
     for position in range(alpha):
         _cite_not_less(store, xs[position], ys[position], 0)
@@ -70,6 +75,8 @@ def _explain(store: Store, this: Lex, inference: Inference) -> bool:
         _cite_not_less(store, xs[position], ys[position], int(is_beta))
         if is_beta:
             break
+    if variable_of(xs[alpha]) == variable_of(ys[alpha]):
+        return False
     if inference.slot == slot_of(ys[alpha]):
         cite_lb(store, xs[alpha], inferred_lb(inference, ys[alpha]) - gap)
     else:

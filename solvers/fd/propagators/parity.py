@@ -7,6 +7,7 @@ from metas.solvers.fd.propagators.clause import post_ternary_clause
 from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import array_of, joined
+from metas.solvers.store.citing import cite_bounds
 from metas.solvers.store.domains import is_false, is_fixed, is_true, lb
 from metas.solvers.store.narrowing import set_false, set_true
 from metas.solvers.store.propagator import ON_FALSE, ON_TRUE, advise, new_propagator, subscribe
@@ -15,13 +16,14 @@ from metas.solvers.store.state import (
     PRUNED,
     Cell,
     Event,
+    Inference,
     Propagator,
     Store,
     new_cell,
     read,
     write,
 )
-from metas.solvers.views import TRUE, Literal, complement
+from metas.solvers.views import TRUE, Literal, complement, variable_of, view_of
 
 # The tally holds the parity still owed in its lowest bit, and the undecided literals above it.
 ONE_LITERAL = 2
@@ -65,12 +67,21 @@ def _propagate(store: Store, this: Parity) -> int:
 
 
 @kernel
+def _explain(store: Store, this: Parity, inference: Inference) -> bool:
+    """All the other literals were decided by then, and still are."""
+    for variable in this.scope:
+        if variable != variable_of(inference.slot):
+            cite_bounds(store, view_of(variable))
+    return not this.repeats_variable
+
+
+@kernel
 def post_odd(store: Store, literals: Array[Literal], control: Literal) -> None:
     if is_false(store, control):
         return
     this = new_propagator(store, Parity, _propagate, CHEAP)
     this.literals, this.control, this.tally = literals, control, new_cell(store, 0)
-    this.prepare = _count
+    this.prepare, this.explain, this.is_timeless = _count, _explain, True
     subscribe(store, this, control, ON_TRUE)
     for literal in literals:
         advise(store, this, literal, ON_TRUE, _on_assigned, 1)

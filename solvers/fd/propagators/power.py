@@ -11,13 +11,14 @@ from metas.solvers.kernel.arithmetic import is_infinite, saturated_power
 from metas.solvers.kernel.intrinsics import bit, highest_bit
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.model import DOMAIN_STRENGTH
-from metas.solvers.store.citing import cite_all_absent, ruled_out
+from metas.solvers.store.citing import cite_all_absent, root_lb, ruled_out
 from metas.solvers.store.domains import contains, is_fixed, lb, magnitude, next_value, ub, values
 from metas.solvers.store.narrowing import fix, remove, remove_range, set_bounds, set_lb, set_ub
 from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
 from metas.solvers.store.representation import MAX_DISCRETE_SPAN, expect_holes
 from metas.solvers.store.state import (
     CHEAP,
+    CONFLICT,
     ENTAILED,
     FAILED,
     GIVEN,
@@ -28,7 +29,7 @@ from metas.solvers.store.state import (
     Propagator,
     Store,
 )
-from metas.solvers.views import Var, variable_of
+from metas.solvers.views import Var, negated, variable_of
 
 
 class Power(Propagator):
@@ -116,10 +117,46 @@ def _propagate_power(store: Store, this: Power) -> int:
     return PRUNED
 
 
+@inline
+def _cite_if_absent(store: Store, x: Var, low: int, high: int) -> bool:
+    is_absent = next_value(store, x, low - 1) > high
+    if is_absent:
+        cite_all_absent(store, x, low, high)
+    return is_absent
+
+
+@kernel
+def _cite_image(store: Store, inference: Inference, x: Var, exponent: int, z: Var) -> bool:
+    """For z = |x| ** exponent: that one of the two lacks all that the other is said to lack."""
+    if inference.kind == CONFLICT:
+        return False
+    if variable_of(inference.slot) == variable_of(x):
+        low, high = ruled_out(inference, x)
+        least, greatest = max(0, low, -high), max(high, -low)
+        return _cite_if_absent(
+            store, z, saturated_power(least, exponent), saturated_power(greatest, exponent)
+        )
+    low, high = ruled_out(inference, z)
+    if high < 0:
+        return True
+    low, high = _ceil_root(low, exponent), _floor_root(high, exponent)
+    return _cite_if_absent(store, x, low, high) and _cite_if_absent(store, x, -high, -low)
+
+
+@kernel
+def _explain_power(store: Store, this: Power, inference: Inference) -> bool:
+    """Only for a constant exponent, under which the sign of the base does not matter."""
+    exponent = root_lb(store, this.y)
+    is_constant = exponent == -root_lb(store, negated(this.y)) and exponent > 0
+    if this.repeats_variable or not is_constant or (exponent & 1 and root_lb(store, this.x) < 0):
+        return False
+    return _cite_image(store, inference, this.x, exponent, this.z)
+
+
 @kernel
 def post_power(store: Store, x: Var, y: Var, z: Var) -> None:
     this = new_propagator(store, Power, _propagate_power, LINEAR)
-    this.x, this.y, this.z = x, y, z
+    this.x, this.y, this.z, this.explain = x, y, z, _explain_power
     for operand in (x, y, z):
         subscribe(store, this, operand, ON_BOUNDS)
 
@@ -152,25 +189,9 @@ def _propagate_absolute(store: Store, this: Absolute) -> int:
     return PRUNED
 
 
-@inline
-def _cite_if_absent(store: Store, x: Var, low: int, high: int) -> bool:
-    is_absent = next_value(store, x, low - 1) > high
-    if is_absent:
-        cite_all_absent(store, x, low, high)
-    return is_absent
-
-
 @kernel
 def _explain_absolute(store: Store, this: Absolute, inference: Inference) -> bool:
-    x, z = this.x, this.z
-    if this.repeats_variable or variable_of(x) == 0 or variable_of(z) == 0:
-        return False
-    if variable_of(inference.slot) == variable_of(x):
-        low, high = ruled_out(inference, x)
-        return _cite_if_absent(store, z, max(0, low, -high), max(high, -low))
-    low, high = ruled_out(inference, z)
-    low = max(low, 0)
-    return _cite_if_absent(store, x, low, high) and _cite_if_absent(store, x, -high, -low)
+    return not this.repeats_variable and _cite_image(store, inference, this.x, 1, this.z)
 
 
 @constraint("int_abs", VAR_INT, VAR_INT)

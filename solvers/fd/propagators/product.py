@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from metas.solvers.fd.call import Call, var_at
 from metas.solvers.fd.propagators.clause import post_or
-from metas.solvers.fd.propagators.element import post_constant_element
+from metas.solvers.fd.propagators.constant_element import post_constant_element
 from metas.solvers.fd.propagators.linear import post_weighted_sum
 from metas.solvers.fd.propagators.orthants import (
     SIGN_OF_PRODUCT,

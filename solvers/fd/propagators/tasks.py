@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from metas.solvers.fd.call import TOO_LARGE, WRONG_LENGTH, Call, require, require_magnitudes
 from metas.solvers.kernel.intrinsics import wide
-from metas.solvers.kernel.language import Array, Struct, kernel
+from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new, new_array
+from metas.solvers.store.citing import cite_lb, cite_ub
 from metas.solvers.store.domains import lb, magnitude, ub
 from metas.solvers.store.narrowing import set_lb, set_ub
 from metas.solvers.store.propagator import ON_BOUNDS, ON_LB, subscribe
@@ -13,6 +14,7 @@ from metas.solvers.store.state import Cause, Propagator, Store
 from metas.solvers.views import Var
 
 MAX_TIME = 1 << 59  # for starts, durations and their sum; the library decomposes beyond it
+FOREVER = 1 << 62  # later than any time, with room to add a duration
 
 
 class Task(Struct):
@@ -88,6 +90,13 @@ def look(store: Store, tasks: Tasks) -> None:
         tasks.lst[i], tasks.lct[i] = lst, lst + task.length
 
 
+@inline
+def earliest_start(store: Store, tasks: Tasks, i: int) -> int:
+    """As it is now, which may be later than at `look`."""
+    task = tasks.all[i]
+    return -ub(store, task.start) - task.length if tasks.mirrored else lb(store, task.start)
+
+
 @kernel
 def start_no_earlier(store: Store, tasks: Tasks, i: int, time: int, cause: Cause) -> bool:
     task = tasks.all[i]
@@ -102,3 +111,15 @@ def end_no_later(store: Store, tasks: Tasks, i: int, time: int, cause: Cause) ->
     if tasks.mirrored:
         return set_lb(store, task.start, -time, cause)
     return set_ub(store, task.start, time - task.length, cause)
+
+
+@kernel
+def cite_start(store: Store, tasks: Tasks, i: int, earliest: int, latest: int) -> None:
+    """That the task starts within these times, and needs as much as it did at `look`."""
+    task = tasks.all[i]
+    if tasks.mirrored:
+        earliest, latest = -latest - task.length, -earliest - task.length
+    cite_lb(store, task.start, earliest)
+    cite_ub(store, task.start, latest)
+    cite_lb(store, task.duration, task.length)
+    cite_lb(store, task.usage, task.height)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from metas.solvers.fd.digraph import Digraph, add_arc, heads_from, new_digraph, start_vertex
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import new, new_array, push, repeated
+from metas.solvers.kernel.memory import fill, new, new_array, push, repeated
 from metas.solvers.kernel.sorting import count_below, sorted_distinct
+from metas.solvers.store.citing import cite_absent, cite_all_absent
 from metas.solvers.store.domains import contains, lb, size, ub, values
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var
@@ -49,6 +51,15 @@ def listed_values(store: Store, xs: Array[Var]) -> Array[int]:
 
 
 @kernel
+def are_listed(store: Store, xs: Array[Var], listed: Array[int]) -> bool:
+    """Whether `listed_values` has left out no domain."""
+    for x in xs:
+        if size(store, x) > len(xs) + WIDE_MARGIN:
+            return False
+    return len(listed) > 0
+
+
+@kernel
 def new_value_graph(store: Store, xs: Array[Var], cover: Array[int]) -> ValueGraph:
     graph = new(store.memory, ValueGraph)
     graph.xs, graph.cover = xs, cover
@@ -62,6 +73,31 @@ def new_value_graph(store: Store, xs: Array[Var], cover: Array[int]) -> ValueGra
 @inline
 def vertex_of(graph: ValueGraph, node: int) -> int:
     return len(graph.xs) + node
+
+
+@inline
+def sink_of(graph: ValueGraph) -> int:
+    """The last vertex."""
+    return vertex_of(graph, len(graph.nodes))
+
+
+@kernel
+def cite_confinement(store: Store, graph: ValueGraph, is_member: Array[int]) -> None:
+    """That the variables among these vertices have only the values among them."""
+    cover, has_others = graph.cover, is_member[vertex_of(graph, len(graph.cover))]
+    for i, x in enumerate(graph.xs):
+        if not is_member[i]:
+            continue
+        below = -END
+        for number, value in enumerate(cover):
+            if not is_member[vertex_of(graph, number)]:
+                if has_others:
+                    cite_absent(store, x, value)
+            elif not has_others:
+                cite_all_absent(store, x, below, value - 1)
+                below = value + 1
+        if not has_others:
+            cite_all_absent(store, x, below, END)
 
 
 @kernel
@@ -141,3 +177,18 @@ def _flip_path(graph: ValueGraph, start: int, node: int) -> None:
         if i == start:
             return
         node = left
+
+
+@kernel
+def mark_displaceable(graph: ValueGraph) -> Array[int]:
+    """For each vertex, whether an alternating path leads to it from an unmatched variable."""
+    is_reached, has_grown = graph.arcs.is_reached, True
+    fill(is_reached, False)
+    while has_grown:
+        has_grown = False
+        for i, mate in enumerate(graph.mates):
+            if not is_reached[i] and (mate == UNMATCHED or is_reached[vertex_of(graph, mate)]):
+                is_reached[i] = has_grown = True
+                for head in heads_from(graph.arcs, i):
+                    is_reached[head] = True
+    return is_reached

@@ -10,14 +10,16 @@ from metas.solvers.kernel.memory import to_list
 from metas.solvers.learning.explaining import explain_entry, explain_failure
 from metas.solvers.learning.learner import new_learner
 from metas.solvers.store.atoms import LACKS, at_least_atom, atom_holds, lacks_atom
-from metas.solvers.store.domains import is_fixed, values
+from metas.solvers.store.domains import is_fixed, lb, next_value, ub, values
 from metas.solvers.store.log import go_back
 from metas.solvers.store.narrowing import fix, impose
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.state import DECISION, GIVEN, HOLE, restore, save
 from metas.solvers.views import negated, variable_of, view_of
+from support.crowded import CROWDED, draw_crowded
 from support.harness import STRENGTHS, Subject, each_builtin, rounds, through_views
 from support.instances import draw_instance
+from support.running import EFFORT
 
 DIVES = 6
 
@@ -60,7 +62,7 @@ class Inquiry:
         while xs := unfixed(store):
             x = rng.choice(xs)
             x = rng.choice([x, negated(x)])
-            value = rng.choice([*values(store, x)][1:])
+            value = next_value(store, x, rng.randrange(lb(store, x), ub(store, x)))
             is_hole = x == view_of(variable_of(x)) and rng.random() < 0.6
             atom = lacks_atom(variable_of(x), value) if is_hole else at_least_atom(x, value)
             impose(store, atom, DECISION)
@@ -96,21 +98,36 @@ class Inquiry:
         return [row for row in self.solutions if all(holds(row, atom) for atom in reason)]
 
 
+def inquire(instance, rng, favours_learning, text=None):
+    try:
+        subject = Subject(instance, favours_learning, text)
+    except ModelError as error:
+        assert "too large" in str(error)
+        return
+    if propagate(subject.store):
+        inquiry = Inquiry(subject, rng)
+        for _ in range(DIVES):
+            inquiry.dive()
+
+
 @each_builtin()
 def test_explanations_hold_and_imply_their_inferences(builtin, mode):
     rng = random.Random(builtin.name + mode)
-    for _ in range(rounds(builtin, mode) // 2):
-        instance = draw_instance(rng, builtin, rng.choice(STRENGTHS))
-        text = through_views(rng, instance) if rng.random() < 0.3 else None
-        try:
-            subject = Subject(instance, rng.random() < 0.5, text)
-        except ModelError as error:
-            assert "too large" in str(error)
-            continue
-        if propagate(subject.store):
-            inquiry = Inquiry(subject, rng)
-            for _ in range(DIVES):
-                inquiry.dive()
+    for turn in range(rounds(builtin, mode) // 2):
+        is_extreme = turn % 5 == 4
+        instance = draw_instance(rng, builtin, rng.choice(STRENGTHS), is_extreme=is_extreme)
+        text = through_views(rng, instance) if not is_extreme and rng.random() < 0.3 else None
+        inquire(instance, rng, rng.random() < 0.5, text)
+
+
+@pytest.mark.parametrize("name", CROWDED)
+def test_explanations_hold_in_crowded_instances(name, mode):
+    rng = random.Random(name + mode)
+    for _ in range(EFFORT * (25 if mode == "compiled" else 2)):
+        instance = draw_crowded(rng, name, rng.choice(STRENGTHS))
+        is_small = all(abs(value) < 40 for x in instance.unknowns for value in x.values)
+        text = through_views(rng, instance) if is_small and rng.random() < 0.3 else None
+        inquire(instance, rng, rng.random() < 0.8, text)
 
 
 def test_the_harness_sees_a_missing_premise(monkeypatch):

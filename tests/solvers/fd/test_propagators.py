@@ -9,6 +9,7 @@ from metas.solvers.errors import ModelError
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.store.domains import lb, ub, values
 from metas.solvers.store.propagation import propagate
+from support.crowded import CROWDED, draw_crowded
 from support.harness import (
     STRENGTHS,
     Subject,
@@ -36,6 +37,13 @@ def test_agrees_with_the_evaluator(builtin, mode):
     rng = random.Random(builtin.name + mode)
     for turn in range(rounds(builtin, mode)):
         check(draw_instance(rng, builtin, rng.choice(STRENGTHS), is_extreme=turn % 4 == 3), rng)
+
+
+@pytest.mark.parametrize("name", CROWDED)
+def test_crowded_instances_agree_with_the_evaluator(name, mode):
+    rng = random.Random(name + mode)
+    for _ in range(EFFORT * (12 if mode == "compiled" else 2)):
+        check(draw_crowded(rng, name, rng.choice(STRENGTHS)), rng)
 
 
 @each_builtin(DOMAIN_CONSISTENT)
