@@ -164,7 +164,7 @@ def share(call: Call, shared: Shared, source: Array[int], shape: int) -> None:
 
 @kernel
 def has_other_hole_readers(store: Store, this: Propagator, x: Var) -> bool:
-    """Once the store is sealed: whether a hole in the domain would tell another propagator anything."""
+    """Once the store is sealed: whether another propagator hears of holes in the domain."""
     for subscriber in store.triggers[hole_trigger(x)].subscribers:
         if subscriber.propagator != this:
             return True

@@ -61,7 +61,7 @@ class Energy(Optional):
 
 @kernel
 def _sum_parts_before(this: Energy, times: Array[int], order: Array[int], sums: Array[int]) -> None:
-    """Sweep over the times in order. A part adds its height to the slope of the sum while it lasts."""
+    """Sweep over the times in order. While a part lasts, it adds its height to the slope."""
     tasks, count = this.tasks, len(order)
     begun = ended = slope = intercept = 0
     for i in order:

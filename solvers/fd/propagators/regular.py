@@ -68,7 +68,6 @@ from metas.solvers.store.state import (
 )
 from metas.solvers.views import Var
 
-UNTRIED, USED, UNUSED = range(3)  # what a revision has found out about a class of symbols
 NOT_CACHED = -1
 
 
@@ -90,7 +89,8 @@ class Regular(Propagator):
     last_stale: int
     sources: Array[int]  # scratch bit sets of states
     targets: Array[int]
-    findings: Array[int]  # scratch, per class
+    findings: Array[int]  # per class: the last revision that tried it, negated if it was unused
+    revision: int
 
     # These bit sets are laid out as `live` is.
     live_at_root: Array[int]
@@ -121,7 +121,7 @@ def _on_change(store: Store, this: Regular, step: int, event: Event) -> None:
 
 @inline
 def _keep_states(store: Store, this: Regular, layer: int, are_targets: bool) -> bool:
-    """Keep those that `_follow` has collected, and forget them. Tells whether the layer lost any."""
+    """Keep only those that `_follow` has collected. Tells whether the layer lost any."""
     states = this.targets if are_targets else this.sources
     changed, first = False, _word_at(this, layer, 0)
     for word in range(len(states)):
@@ -158,12 +158,13 @@ def _follow(store: Store, this: Regular, step: int, symbol_class: int) -> bool:
 def _revise(store: Store, this: Regular, step: int) -> None:
     """Keep the symbols, and the states on both sides, that some transition of this step uses."""
     x, findings = this.xs[step], this.findings
-    fill(findings, UNTRIED)
+    revision = this.revision = this.revision + 1
     for symbol in values(store, x):
         symbol_class = this.automaton.classes[symbol]
-        if findings[symbol_class] == UNTRIED:
-            findings[symbol_class] = USED if _follow(store, this, step, symbol_class) else UNUSED
-        if findings[symbol_class] == UNUSED:
+        if abs(findings[symbol_class]) != revision:
+            is_used = _follow(store, this, step, symbol_class)
+            findings[symbol_class] = revision if is_used else -revision
+        if findings[symbol_class] < 0:
             remove(store, x, symbol, noting(this, step))
     this.stale[step] = False
     if _keep_states(store, this, step, False):

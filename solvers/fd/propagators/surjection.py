@@ -91,7 +91,7 @@ def _post_surjection(store: Store, xs: Array[Var], cover: Array[int]) -> None:
 
 @kernel
 def post_surjection_if_tight(call: Call, xs: Array[Var]) -> None:
-    """For variables that are all different. Those that are fixed, and their values, are left out."""
+    """For variables that are all different. Fixed ones and their values are left out."""
     store = call.store
     for x in xs:
         if size(store, x) > len(xs):

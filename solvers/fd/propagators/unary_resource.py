@@ -1,5 +1,5 @@
-"""Redundant rules for tasks that do not overlap: detectable precedences, not-last, overload checking
-and edge finding (Vilím, 2004), once in each direction of time.
+"""Redundant rules for tasks that do not overlap: detectable precedences, not-last, overload
+checking and edge finding (Vilím, 2004), once in each direction of time.
 
 Each rule rests on a set of tasks that cannot be done by some time. Its reason is the window that
 those tasks lie in (Vilím, Constraints 2005).
