@@ -1,6 +1,6 @@
 """Instances that are large and tight enough to reach rules which small random ones seldom need."""
 
-from support.instances import Drawer, Instance, text_of
+from support.instances import Drawer, Instance, Unknown, text_of
 
 MAX_ASSIGNMENTS = 4000
 HUGE_UNITS = [10**6, 2**33, 2**53]
@@ -33,21 +33,38 @@ def _sizes(d, count, most, unit=1):
     return [size() for _ in range(count)]
 
 
+def _least(size):
+    return min(size.values) if isinstance(size, Unknown) else size
+
+
+def _starts(d, durations, usages, capacity, unit):
+    """Most tasks share a window that barely has room for them, and some reach out of it."""
+    lengths = [_least(duration) // unit for duration in durations]
+    energy = sum(length * _least(usage) for length, usage in zip(lengths, usages, strict=True))
+    horizon = max(*lengths, energy // capacity) + d.random.randint(0, 1)
+    starts = []
+    for length in lengths:
+        before, after = (d.random.choice([0, 0, 0, 0, -1, 2]) for _ in range(2))
+        times = range(-before, max(-before, horizon - length + after) + 1)
+        starts.append(_among(d, [unit * time for time in times]))
+    return starts
+
+
 def _disjunctive(d):
-    count, unit = d.random.randint(3, 5), _unit(d)
-    starts = [_window(d, 2 * count + 2, 7, unit) for _ in range(count)]
-    return [starts, _sizes(d, count, 4, unit), d.flag()]
+    count, unit = d.random.randint(3, 4), _unit(d)
+    durations = _sizes(d, count, 4, unit)
+    return [_starts(d, durations, [1] * count, 1, unit), durations, d.flag()]
 
 
 def _cumulative(d):
-    count, unit = d.random.randint(3, 6), _unit(d)
-    starts = [_window(d, count + 1, 6, unit) for _ in range(count)]
-    capacity = d.random.randint(2, 4)
+    count, unit, capacity = d.random.randint(4, 6), _unit(d), d.random.randint(2, 4)
+    usages, durations = _sizes(d, count, 2), _sizes(d, count, 3, unit)
+    starts = _starts(d, durations, usages, capacity, unit)
     return [
         starts,
-        _sizes(d, count, 4, unit),
-        _sizes(d, count, 2),
-        capacity if d.flag() else _among(d, [capacity, capacity + 1]),
+        durations,
+        usages,
+        capacity if d.flag() else _among(d, [capacity - 1, capacity]),
     ]
 
 
@@ -92,7 +109,8 @@ def _cardinality(d):
 
 def _nvalue(d):
     count = d.random.randint(4, 6)
-    return [_window(d, count, 3), _subsets(d, count, _universe(d, d.random.randint(3, 7)), 3)]
+    universe = _universe(d, count + d.random.randint(-2, 1))
+    return [_among(d, d.random.sample(range(1, count + 1), 3)), _subsets(d, count, universe, 4)]
 
 
 def _table(d):
@@ -110,8 +128,10 @@ def _regular(d):
     """Some symbols behave alike."""
     rng, states = d.random, d.random.choice([3, 5, 8, 70])
     kinds = [rng.randrange(3) for _ in range(4)]
-    rows = [[rng.randint(0, states) for _ in range(3)] for _ in range(states)]
-    accepting = frozenset(q for q in range(1, states + 1) if rng.random() < 0.3)
+    rows = [
+        [rng.randint(1, states) * (rng.random() < 0.7) for _ in range(3)] for _ in range(states)
+    ]
+    accepting = frozenset(q for q in range(1, states + 1) if rng.random() < 0.5)
     word = _subsets(d, rng.randint(4, 7), range(1, 5), 4)
     return [word, 1, len(kinds), [row[kind] for row in rows for kind in kinds], 1, accepting]
 
@@ -119,7 +139,7 @@ def _regular(d):
 def _constant_element(d):
     length, universe = d.random.choice([12, 140]), _universe(d, 10)
     entries = d.random.choices(universe, k=length)
-    return [*_subsets(d, 1, range(length + 1), 20), entries, *_subsets(d, 1, universe, 10)]
+    return [_among(d, d.random.sample(range(length + 1), 12)), entries, _among(d, universe[1:])]
 
 
 def _element(d):
@@ -129,19 +149,37 @@ def _element(d):
 
 def _equation(d):
     factors = [d.random.choice([1, 2, 3, 5, -1, -4]) for _ in range(d.random.randint(3, 4))]
-    return [factors, _subsets(d, len(factors), range(-3, 7), 7), d.number(-5, 15)]
+    xs = [_among(d, d.random.sample(range(-2, 6), 6)) for _ in factors]
+    return [
+        factors,
+        xs,
+        sum(f * d.random.choice(x.values) for f, x in zip(factors, xs, strict=True)),
+    ]
+
+
+def _power(d):
+    exponent = d.random.randint(1, 3)
+    results = [base**exponent + d.random.choice([0, 0, 1]) for base in range(-2, 7)]
+    return [_among(d, range(d.random.choice([-4, 0]), 6)), exponent, _among(d, results)]
+
+
+def _lex(d):
+    count = d.random.randint(2, 3)
+    return [_subsets(d, count, range(3), 3), _subsets(d, count, range(3), 3), d.flag()]
 
 
 CROWDED = {
     "array_int_element": _constant_element,
     "array_var_int_element": _element,
     "int_lin_eq": _equation,
+    "int_pow": _power,
     "metas_all_different": _all_different,
     "metas_all_different_except": _all_different_except,
     "metas_cumulative": _cumulative,
     "metas_diffn": _diffn,
     "metas_disjunctive": _disjunctive,
     "metas_global_cardinality": _cardinality,
+    "metas_lex": _lex,
     "metas_nvalue": _nvalue,
     "metas_regular": _regular,
     "metas_table": _table,
@@ -151,8 +189,9 @@ CROWDED = {
 def draw_crowded(random, name, annotation):
     """Some unknowns are also in a table that allows all their values: it reads their holes, so
     that other propagators find these worth making."""
+    repeats = random.random() < 0.2
     while True:
-        drawer = Drawer(random, repeats=random.random() < 0.3)
+        drawer = Drawer(random, repeats=repeats)
         constraints = [(name, CROWDED[name](drawer), annotation)]
         for unknown in drawer.unknowns if drawer.flag() else []:
             constraints.append(("metas_table", [[unknown], [*unknown.values]], ""))

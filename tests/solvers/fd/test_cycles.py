@@ -60,3 +60,33 @@ def test_the_feasible_choices_of_differences_are_those_of_bellman_and_ford():
             if not has_negative_cycle(count, [*itertools.compress(arcs, chosen)])
         ]
         assert (sorted(found.solutions), found.is_complete) == (expected, True), lines
+
+
+def test_cycles_through_tasks_and_rectangles_are_those_of_bellman_and_ford():
+    """Of each pair, one is longer than the horizon, and so must come second if the two meet."""
+    rng, horizon = random.Random(1), 10**12
+    for _ in range(EFFORT * 40):
+        count = rng.randint(2, 4)
+        arcs = [(*rng.sample(range(count), 2), rng.randint(0, 3)) for _ in range(3)]
+        pairs = [(*rng.sample(range(count), 2), rng.random() < 0.5) for _ in range(3)]
+        lines = [f"var 0..{horizon}: x{i};" for i in range(count)]
+        lines += [f"var 0..2: size{i} :: output_var;" for i in range(len(pairs))]
+        lines += ["var 0..1: y :: output_var;"]
+        lines += [f"constraint int_lin_le([1,-1], [x{a},x{b}], {gap});" for a, b, gap in arcs]
+        for i, (a, b, is_strict) in enumerate(pairs):
+            starts, sizes = f"[x{a},x{b}]", f"[size{i},{2 * horizon}]"
+            call = (
+                f"diffn({starts}, [0,y], {sizes}, [1,1]" if i else f"disjunctive({starts}, {sizes}"
+            )
+            lines += [f"constraint metas_{call}, {str(is_strict).lower()});"]
+        found = solve("\n".join([*lines, "solve satisfy;"]), learning=rng.choice(["on", "off"]))
+        expected = []
+        for *sizes, y in itertools.product(*[range(3)] * len(pairs), range(2)):
+            orders = [
+                (a, b, -sizes[i])
+                for i, (a, b, is_strict) in enumerate(pairs)
+                if (is_strict or sizes[i]) and not (i and y)
+            ]
+            if not has_negative_cycle(count, arcs + orders):
+                expected.append((*sizes, y))
+        assert (sorted(found.solutions), found.is_complete) == (expected, True), lines

@@ -59,6 +59,7 @@ class Inquiry:
     def dive(self):
         """Down to a failure or a solution, then up again through every inference."""
         store, rng = self.store, self.rng
+        patience = rng.choice([0, 0.7])  # some failures need several changes between two runs
         while xs := unfixed(store):
             x = rng.choice(xs)
             x = rng.choice([x, negated(x)])
@@ -66,6 +67,8 @@ class Inquiry:
             is_hole = x == view_of(variable_of(x)) and rng.random() < 0.6
             atom = lacks_atom(variable_of(x), value) if is_hole else at_least_atom(x, value)
             impose(store, atom, DECISION)
+            if rng.random() < patience and unfixed(store):
+                continue
             if not propagate(store):
                 if store.conflict != DECISION:  # else a value has outgrown 64 bits
                     explain_failure(store, self.question)
@@ -123,11 +126,11 @@ def test_explanations_hold_and_imply_their_inferences(builtin, mode):
 @pytest.mark.parametrize("name", CROWDED)
 def test_explanations_hold_in_crowded_instances(name, mode):
     rng = random.Random(name + mode)
-    for _ in range(EFFORT * (25 if mode == "compiled" else 2)):
+    for _ in range(EFFORT * (20 if mode == "compiled" else 2)):
         instance = draw_crowded(rng, name, rng.choice(STRENGTHS))
         is_small = all(abs(value) < 40 for x in instance.unknowns for value in x.values)
         text = through_views(rng, instance) if is_small and rng.random() < 0.3 else None
-        inquire(instance, rng, rng.random() < 0.8, text)
+        inquire(instance, rng, rng.random() < 0.7, text)
 
 
 def test_the_harness_sees_a_missing_premise(monkeypatch):

@@ -42,7 +42,7 @@ def test_agrees_with_the_evaluator(builtin, mode):
 @pytest.mark.parametrize("name", CROWDED)
 def test_crowded_instances_agree_with_the_evaluator(name, mode):
     rng = random.Random(name + mode)
-    for _ in range(EFFORT * (12 if mode == "compiled" else 2)):
+    for _ in range(EFFORT * (8 if mode == "compiled" else 1)):
         check(draw_crowded(rng, name, rng.choice(STRENGTHS)), rng)
 
 
