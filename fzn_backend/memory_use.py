@@ -6,8 +6,10 @@ Linux grants memory that it does not have, so a failed allocation is seldom the 
 from __future__ import annotations
 
 import contextlib
+import gc
 import re
 import sys
+import time
 
 MEGABYTE = 1 << 20
 MODEST = 200  # megabytes; a process below this is not the one to blame
@@ -39,3 +41,16 @@ def is_short_under(root: str) -> bool:
     if available < RESERVE * size["MemTotal"] < own / 4:
         return True
     return own > (1 - 2 * RESERVE) * memory_limit(root)
+
+
+COLLECTION_SECONDS = 0.5  # so that collecting, at some tens of milliseconds, costs little
+_last_collection = time.monotonic()
+
+
+def free_old_searches() -> None:
+    """For a run of many searches. Each is full of cycles, and holds memory that Python does not
+    count, so it would be collected late or never."""
+    global _last_collection
+    if time.monotonic() - _last_collection > COLLECTION_SECONDS:
+        gc.collect()
+        _last_collection = time.monotonic()

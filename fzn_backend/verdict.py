@@ -17,6 +17,8 @@ from metas.fzn_backend.search.sequential import SequentialSearch
 if TYPE_CHECKING:
     from metas.fzn_backend.parallel.coordinator import Coordinator, Pool
 
+OpenPool = Callable[[Job], "Pool"]
+
 NO_PROOF = "the search proves nothing: a number outgrew its range, or a box was left undecided"
 
 
@@ -39,13 +41,14 @@ class Verdict(StrEnum):
 class SolutionStream:
     """Another thread may ask how it stands at any moment."""
 
-    def __init__(self, job: Job, open_pool: Callable[[], Pool]) -> None:
-        self._job = job
+    def __init__(self, job: Job, open_pool: OpenPool, is_limited: bool = True) -> None:
+        """If it `is_limited`, it ends at the job's limit on solutions."""
+        self._job, self._limit = job, job.solution_limit if is_limited else 0
         self._search: SequentialSearch | Coordinator = job.solving
         if job.solving.division in (Division.SPLIT, Division.PORTFOLIO):
             from metas.fzn_backend.parallel import coordinator
 
-            self._search = coordinator.Coordinator(job.solving, open_pool(), job.host.warn)
+            self._search = coordinator.Coordinator(job.solving, open_pool(job), job.host.warn)
         self.started = time.monotonic()
         self._solutions, self._is_complete, self.gave_up = 0, False, False
         self._objective: float | None = None
@@ -59,8 +62,8 @@ class SolutionStream:
         if job.solving.may_repeat:
             batches = _without_repeats(batches)
         for batch in batches:
-            if job.solution_limit and self._solutions + batch.size >= job.solution_limit:
-                yield batch.first(job.solution_limit - self._solutions)
+            if self._limit and self._solutions + batch.size >= self._limit:
+                yield batch.first(self._limit - self._solutions)
                 return
             yield batch
         self._is_complete = search.is_complete and search.claim != CLAIM_IS_FORFEIT
@@ -75,15 +78,19 @@ class SolutionStream:
         self._solutions += batch.size
         self._objective = batch.objective
 
+    def held_back(self) -> list[Batch]:
+        """The solutions that are to be shown at the end, however the search ends."""
+        return []
+
     def _checked(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         from metas.solvers.checking.checker import Checker
 
         job = self._job
-        checker, printed = Checker(job.flatzinc.model, job.flags.tolerance), len(job.form.views)
+        checker, printed = Checker(job.flatzinc.model, job.flags.tolerance), len(job.wanted.views)
         for batch in batches:
             for single in batch.singles():
                 checker.check(single.values[printed:], single.reals)
-                reals = single.reals if job.form.reals else ()
+                reals = single.reals if job.wanted.has_reals else ()
                 yield single._replace(values=single.values[:printed], reals=reals)
 
     @property

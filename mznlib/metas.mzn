@@ -265,6 +265,15 @@ function ann: free_search(ann: s, int: restart_unit, int: annotation_period, flo
     ]))))
   ]));
 
+%% Several objectives
+% Plain variables are minimised. The goals of experimental.mzn, such as max_goal(x), may be mixed.
+
+annotation metas_pareto(array[int] of ann: goals);
+
+function ann: pareto(array[int] of ann: goals) = metas_pareto(goals);
+function ann: pareto(array[$E] of var int: costs) = metas_pareto([metas_int(x) | x in costs]);
+function ann: pareto(array[$E] of var float: costs) = metas_pareto([metas_float(x) | x in costs]);
+
 %% Cooperation
 
 annotation metas_solver(string: name);

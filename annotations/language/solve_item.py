@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from metas.annotations.language.compiler import BUILDERS, Host
+from metas.annotations.language.goals import GOAL_LISTS
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.terms import Argument, SolveItem, Term, Text, term
 
 RESTARTS = ("restart_constant", "restart_linear", "restart_geometric", "restart_luby")
 HINTS = ("warm_start", "warm_start_array")
 NOT_SEARCHES = (
+    *GOAL_LISTS,
     "metas_strategy",
     "restart_none",
     "mzn_path",

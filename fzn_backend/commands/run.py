@@ -7,6 +7,7 @@ import time
 from typing import TYPE_CHECKING
 
 from metas.annotations.language.compiler import Host
+from metas.fzn_backend.answers import open_stream
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.plugins.files import read_plugin, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc, read_source
@@ -15,11 +16,13 @@ from metas.fzn_backend.reports.batches import Batch
 from metas.fzn_backend.reports.output import comment_text, progress_text, statistics_text
 from metas.fzn_backend.reports.streams import UNKNOWN, Report
 from metas.fzn_backend.search.job import Job
-from metas.fzn_backend.verdict import SolutionStream, Verdict
+from metas.fzn_backend.verdict import Verdict
 from metas.solvers.kernel.cache import load_kernel
 
 if TYPE_CHECKING:
+    from metas.fzn_backend.answers import Stream
     from metas.fzn_backend.parallel.coordinator import Pool
+    from metas.fzn_backend.parallel.pools.cores import Cores
 
 PROGRESS_SECONDS = 1.0
 STATUS_LINES = {
@@ -34,15 +37,18 @@ STATUS_LINES = {
 class Run:
     def __init__(self, flags: Flags, report: Report, started: float) -> None:
         self._flags, self._report, self._started = flags, report, started
-        self._searching: SolutionStream | None = None
+        self._searching: Stream | None = None
+        self._cores: Cores | None = None
+        report.clean_ups.append(self._close_cores)
         report.last_words = self._last_words
 
     def execute(self) -> None:
         source = read_source(self._flags)
         load_kernel()
         with placed_in(source):
-            self._job = self._set_up(source)
-            self._searching = searching = SolutionStream(self._job, self._open_pool)
+            self._job = job = self._set_up(source)
+            self._searching = searching = open_stream(job, self._open_pool)
+            self._report.held = lambda: "".join(map(job.form.text, searching.held_back()))
             if self._flags.verbose:
                 threading.Thread(target=self._log_progress, args=(searching,), daemon=True).start()
             for batch in searching.batches():
@@ -52,7 +58,7 @@ class Run:
         if self._flags.verbose:
             self._report.log(f"{time.monotonic() - self._started:7.2f} s  {text}")
 
-    def _log_progress(self, searching: SolutionStream) -> None:
+    def _log_progress(self, searching: Stream) -> None:
         while True:
             time.sleep(PROGRESS_SECONDS)
             self._log(progress_text(searching.statistics))
@@ -79,25 +85,29 @@ class Run:
             job.solving.driver.watch_over(known)
         return job
 
-    def _open_pool(self) -> Pool:
+    def _open_pool(self, job: Job) -> Pool:
         if self._flags.cluster:
             from metas.fzn_backend.parallel.pools.cluster import Cluster
 
             cluster = Cluster(self._flags, self._report)
-            cluster.send(self._job.flatzinc.source)
+            cluster.send(job.flatzinc.source)
             return cluster
         from metas.fzn_backend.parallel.pools.cores import Cores
 
-        cores = Cores(self._job)
-        self._report.clean_ups.append(cores.close)
-        return cores
+        self._close_cores()  # those of an earlier objective
+        self._cores = Cores(job)
+        return self._cores
 
-    def _show(self, searching: SolutionStream, batch: Batch) -> None:
+    def _close_cores(self) -> None:
+        if self._cores:
+            self._cores.close()
+
+    def _show(self, searching: Stream, batch: Batch) -> None:
         flags, job = self._flags, self._job
         wants_each = flags.all_solutions or flags.intermediate or job.solution_limit
         with self._report.exclusively():
             searching.count(batch)
-            if wants_each or not job.solving.is_optimising:
+            if wants_each or not job.improves:
                 self._report.write(job.form.text(batch))
             else:
                 self._report.held = lambda: job.form.text(batch)

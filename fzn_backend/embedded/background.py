@@ -7,9 +7,12 @@ import math
 import queue
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 from metas.annotations.language.compiler import Compiler, Host
+from metas.fzn_backend.answers import open_stream
 from metas.fzn_backend.embedded.history import History
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.parallel.pools.cores import Cores
@@ -17,10 +20,13 @@ from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.reader.source import Source, placed_in
 from metas.fzn_backend.reports.batches import Batch
 from metas.fzn_backend.search.job import Job
-from metas.fzn_backend.verdict import SolutionStream, Verdict
+from metas.fzn_backend.verdict import Verdict
 from metas.fzn_backend.work_thread import WorkThread, describe
 from metas.solvers.errors import ModelError
 from metas.solvers.kernel.cache import load_kernel
+
+if TYPE_CHECKING:
+    from metas.fzn_backend.answers import Stream
 
 WAKE_SECONDS = 0.05  # a signal does not interrupt a wait on every system
 _loading = threading.Lock()
@@ -33,9 +39,10 @@ class BackgroundSearch:
         self._messages: queue.SimpleQueue[Batch | BaseException | None] = queue.SimpleQueue()
         self._room = threading.Semaphore(1)  # the search runs one batch ahead
         self._singles: Iterator[Batch] = iter(())
-        self._searching: SolutionStream | None = None
-        self._is_stopped = self._is_closed = False
-        self._compilers: list[Compiler] = []
+        self._searching: Stream | None = None
+        self._is_stopped = self._is_closed = self._has_ended = False
+        self._compilers: list[weakref.ref[Compiler]] = []
+        self._held_back: list[Batch] | None = None  # once the search is over
         self._cores: Cores | None = None
         self.clean_ups: list[Callable[[], object]] = [self._room.release, self._stop]
         self.history = History()
@@ -46,6 +53,8 @@ class BackgroundSearch:
         WorkThread(lambda: self._work(source, flags, host), self._messages.put).start()
         try:
             self._next_message()
+            if self._is_stopped and not self._searching:
+                self.close()
         except BaseException:
             self.close()
             raise
@@ -55,8 +64,8 @@ class BackgroundSearch:
             with placed_in(source):
                 job = Job(read_flatzinc(source), flags, host._replace(note_compiler=self._watch))
                 self._form = job.form
-                self._searching = searching = SolutionStream(job, lambda: self._open_pool(job))
-                if job.solving.is_optimising and not self._is_closed:
+                self._searching = searching = open_stream(job, self._open_pool)
+                if job.improves and not self._is_closed:
                     self.history.begin(searching)
                 self._messages.put(None)
                 if self._deadline < math.inf:
@@ -70,6 +79,7 @@ class BackgroundSearch:
                     if self._is_closed:
                         break
             self.history.end()
+            self._has_ended = True
             self._messages.put(None)
         except RecursionError as error:
             self._messages.put(ModelError(describe(error)))
@@ -77,14 +87,15 @@ class BackgroundSearch:
             self._messages.put(error if time.monotonic() < self._deadline else None)
 
     def _watch(self, compiler: Compiler) -> None:
-        self._compilers.append(compiler)
+        self._compilers.append(weakref.ref(compiler))
         if self._is_stopped:
             compiler.store.stop_requested = True
 
     def _stop(self) -> None:
         self._is_stopped = True
-        for compiler in self._compilers:
-            compiler.store.stop_requested = True
+        for reference in self._compilers:
+            if compiler := reference():
+                compiler.store.stop_requested = True
         if self._cores:
             self._cores.close()
 
@@ -97,22 +108,31 @@ class BackgroundSearch:
         self.clean_ups.append(timer.cancel)
 
     def _open_pool(self, job: Job) -> Cores:
+        if self._cores:  # those of an earlier objective
+            self._cores.close()
         self._cores = Cores(job)
+        if self._is_stopped:
+            self._cores.close()
         return self._cores
 
     def _next_message(self) -> Batch | None:
-        while True:
+        while self._held_back is None:
             left = self._deadline - time.monotonic()
             with contextlib.suppress(queue.Empty):
                 message = self._messages.get(timeout=min(max(left, 0), WAKE_SECONDS))
-                break
+                if isinstance(message, BaseException):
+                    raise message
+                return message
             self.history.sample()  # the bound also moves between solutions
             if left <= 0:
-                self.close()
-                return None
-        if isinstance(message, BaseException):
-            raise message
-        return message
+                self._stop()
+                break
+        return None
+
+    def _next_held_back(self) -> Batch | None:
+        if self._held_back is None:
+            self._held_back = self._searching.held_back() if self._searching else []
+        return self._held_back.pop(0) if self._held_back else None
 
     def next_solution(self) -> str:
         """As `fzn-metas` prints it. Raises StopIteration if there is none."""
@@ -120,9 +140,9 @@ class BackgroundSearch:
             if single := next(self._singles, None):
                 self.verdict = Verdict.SATISFIED
                 return self._form.text(single)
-            batch = self._next_message()
+            batch = self._next_message() or self._next_held_back()
             if batch is None:
-                if self._searching and not self._is_closed:
+                if self._searching and self._has_ended:
                     self.verdict = self._searching.verdict
                 break
             self._singles = batch.singles()

@@ -6,9 +6,10 @@ import contextlib
 import threading
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from metas.fzn_backend.verdict import SolutionStream
+if TYPE_CHECKING:
+    from metas.fzn_backend.answers import Stream
 
 
 class Sample(NamedTuple):
@@ -22,12 +23,12 @@ class History:
 
     def __init__(self) -> None:
         self.samples: list[Sample] = []
-        self._searching: SolutionStream | None = None
+        self._searching: Stream | None = None
         self._lock = threading.RLock()  # a collection may close a run in the middle of a sample
         self._origin = 0.0
         self._paused_at: float | None = None
 
-    def begin(self, searching: SolutionStream) -> None:
+    def begin(self, searching: Stream) -> None:
         self._origin, self._searching = time.monotonic(), searching
         self.sample()
 

@@ -11,6 +11,7 @@ from metas.annotations.combinators.cooperate import join_search, new_cooperating
 from metas.annotations.engine.backjumping import FIRST_REVIEW
 from metas.annotations.engine.loop import exit_top
 from metas.annotations.engine.protocol import Combinator
+from metas.annotations.language.bounds import Bound, in_store
 from metas.annotations.language.compiler import Compiler, Host
 from metas.annotations.language.default_search import decision_variables, default_search
 from metas.annotations.language.macros import COOPERATE, FAILURES
@@ -36,7 +37,7 @@ from metas.solvers.linear.cuts.separation import Separator
 from metas.solvers.linear.diophantine import lacks_integer_solution
 from metas.solvers.model import MINIMIZE, SATISFY, Model
 from metas.solvers.store.domains import lb
-from metas.solvers.store.narrowing import fail
+from metas.solvers.store.narrowing import fail, set_ub
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.reals import new_real
 from metas.solvers.store.sealing import seal
@@ -57,6 +58,7 @@ class Request(NamedTuple):
     options: SearchOptions
     printed: Sequence[Var]  # these and the reals tell solutions apart
     printed_reals: Sequence[int]
+    bounds: Sequence[Bound] = ()  # they hold as the model's constraints do
 
     @property
     def is_enumeration(self) -> bool:
@@ -79,6 +81,8 @@ class Instance:
         self.compiler = compiler = self._post()
         self.store, self.search = compiler.store, compiler.search
         request.host.note_compiler(compiler)
+        for bound in request.bounds:
+            set_ub(self.store, *in_store(compiler, bound), GIVEN)
         self._set_objective()
         self._compile()
         self._settle_root()

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
+
+from metas.annotations.language.bounds import Bound
 from metas.annotations.language.compiler import Host
+from metas.annotations.language.goals import Goal, aimed_at, goals_of
 from metas.annotations.language.options import SearchOptions
+from metas.annotations.language.terms import FloatVar, IntVar, Term
+from metas.annotations.parallel.division import Division
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.reader.flatzinc import FlatZinc
 from metas.fzn_backend.reports.batches import Shown
 from metas.fzn_backend.reports.labels import ModelNames
 from metas.fzn_backend.reports.output import SolutionFormat
 from metas.fzn_backend.search.sequential import SequentialSearch
-from metas.solvers.model import SATISFY
+from metas.solvers.model import DEFINED, INTRODUCED, OF_SEARCH, SATISFY
 from metas.solvers.tolerances import Tolerances
 from metas.solvers.views import view_of
 
@@ -21,7 +28,10 @@ class Job:
         host = host._replace(name_at=ModelNames(flatzinc))
         self.flatzinc, self.flags, self.host = flatzinc, flags, host
         self.form = form = SolutionFormat(flatzinc.model, flatzinc.outputs)
-        optimises = flatzinc.solve.goal != SATISFY
+        self.goals = goals = goals_of(flatzinc.model, solve := flatzinc.solve)
+        if goals:  # this job is then the first of several
+            solve = aimed_at(flatzinc.heap, solve, goals.members[0])
+        optimises = solve.goal != SATISFY
         self.solution_limit = flags.solution_limit  # zero for none
         if self.solution_limit is None:
             self.solution_limit = 0 if optimises or flags.all_solutions else 1
@@ -29,7 +39,7 @@ class Job:
             enumerates=self.solution_limit != 1,
             is_free=flags.free_search,
             seed=flags.seed,
-            keeps_constraints=flags.check or flags.is_parallel,
+            keeps_constraints=flags.check or flags.is_parallel or bool(goals),
             tolerances=Tolerances(flags.tolerance, flags.gap, flags.precision),
             strategy=flags.strategy
             if flags.strategy != "auto" or "auto" in host.strategies
@@ -40,7 +50,32 @@ class Job:
             is_parallel=flags.is_parallel,
             variant=variant,
         )
-        self.solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+        self.solving = SequentialSearch(flatzinc.heap, flatzinc.model, solve, host)
         self.solving.prepare(self.options, form.views, form.reals)
+        self.decisions = [  # their values in one search's best solution start the next
+            view_of(number)
+            for number, variable in enumerate(flatzinc.model.variables if goals else ())
+            if not variable.flags & (INTRODUCED | DEFINED | OF_SEARCH)
+        ]
+        aims = [goal.x for goal in goals.members] if goals else []
+        self.wanted = Shown(
+            [*form.views, *self.decisions, *(x.number for x in aims if isinstance(x, IntVar))],
+            bool(form.reals) or any(isinstance(x, FloatVar) for x in aims),
+        )
         checked = map(view_of, range(len(flatzinc.model.variables) * flags.check))
-        self.shown = Shown([*form.views, *checked], flags.check or bool(form.reals))
+        self.shown = Shown([*self.wanted.views, *checked], flags.check or self.wanted.has_reals)
+
+    @property
+    def improves(self) -> bool:
+        """Whether each solution is better than the one before, and so replaces it."""
+        return self.solving.is_optimising and not (self.goals and self.goals.is_pareto)
+
+    def restated(self, goal: Goal, bounds: Sequence[Bound], hints: Sequence[Term]) -> Job:
+        """A job for one of several objectives."""
+        other, solve = copy.copy(self), aimed_at(self.flatzinc.heap, self.flatzinc.solve, goal)
+        solve = solve._replace(annotations=[*hints, *solve.annotations])
+        other.solving = self.solving.restated(solve, bounds)
+        needs_processes = self.flags.cluster or other.solving.enters_python
+        if needs_processes:  # which would read the model again, and so not know of the bounds
+            other.solving.division = Division.ALONE
+        return other

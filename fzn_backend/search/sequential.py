@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from metas.annotations.engine.loop import FINISHED, SOLUTION
+from metas.annotations.language.bounds import Bound
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.search_values import (
@@ -108,6 +109,15 @@ class SequentialSearch:
         """Another search with the same variables, on the same model."""
         other, request = copy.copy(self), self._request
         other._request = request._replace(options=request.options._replace(variant=variant))
+        other._post()
+        return other
+
+    def restated(self, solve: SolveItem, bounds: Sequence[Bound]) -> SequentialSearch:
+        """A new search of the same model, within more bounds. Its memory goes when it does."""
+        other, request = SequentialSearch(self._heap, self._model, solve, self._host), self._request
+        other._request = request._replace(
+            heap=Heap(), solve=solve, bounds=[*request.bounds, *bounds]
+        )
         other._post()
         return other
 

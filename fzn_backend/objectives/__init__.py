@@ -1,0 +1,1 @@
+"""Several objectives, as a series of searches that each have one."""
