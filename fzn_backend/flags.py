@@ -50,6 +50,9 @@ EXTRA_FLAGS = [
     _tolerance_flag("--precision", "Relative width of an unsplit float", DEFAULTS.precision),
     ExtraFlag("--check", "Check each solution before printing it", "bool", "false"),
     ExtraFlag("--explain-routing", "Show which solver gets what", "bool", "false"),
+    ExtraFlag(
+        "--explain-unsat", "If unsatisfiable, show constraints that conflict", "bool", "false"
+    ),
     ExtraFlag("--known-solution", "File of a solution to test nogoods on", "string", ""),
 ]
 
@@ -76,6 +79,7 @@ class Flags(argparse.Namespace):
     precision: float
     check: bool
     explain_routing: bool
+    explain_unsat: bool
     known_solution: str | None
 
     @property
@@ -160,6 +164,7 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
     "--precision": {"type": fraction, "default": DEFAULTS.precision, "metavar": "X"},
     "--check": {"action": "store_true"},
     "--explain-routing": {"action": "store_true"},
+    "--explain-unsat": {"action": "store_true"},
     "--known-solution": {"metavar": "FILE"},
     "--version": {"action": "version", "version": f"metas {__version__}"},
 }

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from metas.annotations.plugins.combinators import Combinator, Node, Statistic, Status, Variable
+    from metas.fzn_backend.conflicts.explanation import Explanation
     from metas.fzn_backend.verdict import Verdict
     from metas.meta.plugins.strategies import Configuration, Eager, Heuristic, Lazy, Strategy
     from metas.problem import Problem
@@ -16,9 +17,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Bounds", "Combinator", "Configuration", "Constraint", "Disjunction", "Eager", "Heuristic",
-    "Lazy", "MetasError", "ModelError", "Node", "Options", "PluginError", "Problem", "Run",
-    "SetupError", "Solution", "Solver", "Statistic", "Status", "Strategy", "Told", "Unknown",
+    "Bounds", "Combinator", "Configuration", "Constraint", "Disjunction", "Eager", "Explanation",
+    "Heuristic", "Lazy", "MetasError", "ModelError", "Node", "Options", "PluginError", "Problem",
+    "Run", "SetupError", "Solution", "Solver", "Statistic", "Status", "Strategy", "Told", "Unknown",
     "Variable", "Verdict", "function", "solve", "solve_flatzinc",
 ]  # fmt: skip
 

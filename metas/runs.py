@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 from metas.annotations.language.compiler import Host
 from metas.annotations.plugins.loading import with_plugins
+from metas.fzn_backend.conflicts.explanation import Explanation
 from metas.fzn_backend.embedded.background import BackgroundSearch
 from metas.fzn_backend.embedded.compilation import Compilation
 from metas.fzn_backend.embedded.history import Sample
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 File = os.PathLike[str]
 
-_SWITCHES = {"all_solutions": "-a", "free_search": "-f"}
+_SWITCHES = {"all_solutions": "-a", "free_search": "-f", "explain_unsat": "--explain-unsat"}
 _SETTINGS = {
     "threads": "-p",
     "seed": "-r",
@@ -47,6 +48,7 @@ _SHOWN_STATISTICS = "solveTime", "nodes", "failures"
 class Options(TypedDict, total=False):
     all_solutions: bool
     free_search: bool
+    explain_unsat: bool
     time_limit: float  # seconds
     threads: int
     seed: int
@@ -81,6 +83,11 @@ class Run(Iterator[Solution]):
     def verdict(self) -> Verdict:
         """What the solutions so far amount to."""
         return self._search.verdict
+
+    @property
+    def explanation(self) -> Explanation | None:
+        """With `explain_unsat`, why there is no solution, once the run has ended without one."""
+        return self._search.diagnosis.explanation
 
     @property
     def statistics(self) -> dict[str, float]:
@@ -152,7 +159,7 @@ def solve(model: str | File, data: Data = None, **options: Unpack[Options]) -> R
     model = _file_if_named(model, ".mzn", ".fzn")
     if isinstance(model, os.PathLike) and os.fspath(model).endswith(".fzn"):
         raise ModelError(f"{model} is FlatZinc, not MiniZinc; give it to metas.solve_flatzinc")
-    compilation = Compilation(model, data, deadline)
+    compilation = Compilation(model, data, deadline, keeps_origins=flags.explain_unsat)
     try:
         search = _search(compilation.source, flags, options, deadline)
     except BaseException:

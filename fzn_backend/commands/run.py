@@ -7,7 +7,7 @@ import time
 from typing import TYPE_CHECKING
 
 from metas.annotations.language.compiler import Host
-from metas.fzn_backend.answers import open_stream
+from metas.fzn_backend.answers import Diagnosis, open_stream
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.plugins.files import read_plugin, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc, read_source
@@ -38,6 +38,7 @@ class Run:
     def __init__(self, flags: Flags, report: Report, started: float) -> None:
         self._flags, self._report, self._started = flags, report, started
         self._searching: Stream | None = None
+        self._diagnosis = Diagnosis()
         self._cores: Cores | None = None
         report.clean_ups.append(self._close_cores)
         report.last_words = self._last_words
@@ -53,6 +54,8 @@ class Run:
                 threading.Thread(target=self._log_progress, args=(searching,), daemon=True).start()
             for batch in searching.batches():
                 self._show(searching, batch)
+            self._close_cores()
+            self._diagnosis.run(job, searching)
 
     def _log(self, text: str) -> None:
         if self._flags.verbose:
@@ -117,6 +120,8 @@ class Run:
     def _last_words(self) -> str:
         searching = self._searching
         status = STATUS_LINES[searching.verdict] if searching else UNKNOWN
+        if explanation := self._diagnosis.explanation:
+            status = comment_text(str(explanation)) + status
         if not self._flags.statistics:
             return status
         begun = searching.started if searching else time.monotonic()

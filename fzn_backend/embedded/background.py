@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from metas.annotations.language.compiler import Compiler, Host
-from metas.fzn_backend.answers import open_stream
+from metas.fzn_backend.answers import Diagnosis, open_stream
 from metas.fzn_backend.embedded.history import History
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.parallel.pools.cores import Cores
@@ -45,7 +45,7 @@ class BackgroundSearch:
         self._held_back: list[Batch] | None = None  # once the search is over
         self._cores: Cores | None = None
         self.clean_ups: list[Callable[[], object]] = [self._room.release, self._stop]
-        self.history = History()
+        self.history, self.diagnosis = History(), Diagnosis()
         self.verdict = Verdict.UNKNOWN
         self._final_statistics: dict[str, float] | None = None
         with _loading:
@@ -78,8 +78,9 @@ class BackgroundSearch:
                         self._room.acquire()
                     if self._is_closed:
                         break
-            self.history.end()
-            self._has_ended = True
+                self.history.end()
+                self._has_ended = True
+                self.diagnosis.run(job, searching)
             self._messages.put(None)
         except RecursionError as error:
             self._messages.put(ModelError(describe(error)))

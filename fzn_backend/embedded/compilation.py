@@ -32,12 +32,20 @@ from metas.solvers.processes import DETACHED
 
 NAME = "the compiled model"
 UNSATISFIABLE = "=====UNSATISFIABLE=====\n"
-INCONSISTENT = b"constraint bool_eq(false, true); solve satisfy;"
+INCONSISTENT = b"""constraint bool_eq(false, true) :: domain_change_constraint
+    :: mzn_constraint_name("the one that MiniZinc's warning points to"); solve satisfy;"""
 PARTING_SECONDS = 2  # for MiniZinc to remove its own temporary files
 
 
 class Compilation:
-    def __init__(self, model: str | os.PathLike[str], data: Data, deadline: float) -> None:
+    def __init__(
+        self,
+        model: str | os.PathLike[str],
+        data: Data,
+        deadline: float,
+        keeps_origins: bool = False,
+    ) -> None:
+        """If it `keeps_origins`, constraints keep their lines and are not folded into domains."""
         minizinc = shutil.which("minizinc")
         if minizinc is None:
             raise SetupError("MiniZinc is not on the PATH; run: metas doctor")
@@ -46,11 +54,11 @@ class Compilation:
             folder = self._resources.enter_context(tempfile.TemporaryDirectory(prefix="metas-"))
             self._folder, self._is_relaying = Path(folder), False
             self._files = ModelFiles(model, data, self._folder)
-            self._start(minizinc)
+            self._start(minizinc, ["-g", "--keep-paths"] * keeps_origins)
             self.source = self._await_flatzinc(deadline)
             self._resources = self._resources.pop_all()
 
-    def _start(self, minizinc: str) -> None:
+    def _start(self, minizinc: str, flags: list[str]) -> None:
         reading_end, writing_end = os.pipe()
         self._to_relay = self._resources.enter_context(open(writing_end, "wb"))
         with open(reading_end, "rb"), open(self._folder / "stderr", "wb") as stderr:
@@ -61,7 +69,8 @@ class Compilation:
             settings = registration.configuration() | {"id": "metas.relay", "executable": script}
             solver.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
             command = [minizinc, "--solver", str(solver), "-I", os.getcwd(), "-a", "--non-unique"]
-            command += ["--output-mode", "json", "--output-objective", *map(str, self._files.paths)]
+            command += ["--output-mode", "json", "--output-objective", *flags]
+            command += [*map(str, self._files.paths)]
             self._minizinc = subprocess.Popen(
                 command,
                 stdin=DEVNULL,

@@ -71,9 +71,7 @@ class HierarchyStream:
                     yield point
             if best is None or self._is_unbounded or self._is_stopped:
                 return
-            for held, cost in enumerate(
-                best.costs[: rank + 2]
-            ):  # nor may the next get worse
+            for held, cost in enumerate(best.costs[: rank + 2]):  # nor may the next get worse
                 # A float meets its constraints only within the tolerance, so a tie needs as much.
                 slack = self._job.flags.tolerance * self._scale(self._goals[held], cost)
                 limits[held] = min(limits[held], cost + slack if slack else cost)
@@ -95,6 +93,8 @@ class HierarchyStream:
         for goal, cost, other in zip(self._goals[:rank], costs, best, strict=False):
             if abs(cost - other) >= self._step(goal, other):
                 return cost < other
+        if costs[:rank] > best[:rank]:  # a tiny gain is only what the slack has bought
+            return costs[rank] <= best[rank] - self._step(self._goals[rank], best[rank])
         return costs[rank] < best[rank]
 
     def _search(self, goal: Goal, limits: list[float], start: Point | None) -> Iterator[Point]:

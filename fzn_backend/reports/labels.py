@@ -104,6 +104,16 @@ class ModelNames:
                     cells.setdefault(self._position(output.type, item), cell)
         return cells
 
+    @cached_property
+    def synonyms(self) -> dict[int, list[str]]:
+        """All the names under which the model prints the variable at each position."""
+        names: dict[int, list[str]] = {}
+        for output in self._flatzinc.outputs:
+            items = to_list(output.items) if output.type & ARRAY else [output.scalar]
+            for cell, item in zip(_cells_of(output), items, strict=False):
+                names.setdefault(self._position(output.type, item), []).append(cell)
+        return names
+
     def _position(self, type: int, scalar: int) -> int:
         model = self._flatzinc.model
         if type & SET or not type & VARIABLE:

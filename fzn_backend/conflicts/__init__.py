@@ -1,0 +1,1 @@
+"""Why a model has no solution: the constraints, or the assumptions, that conflict."""
