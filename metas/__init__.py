@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from metas.annotations.plugins.combinators import Combinator, Node, Statistic, Status, Variable
     from metas.fzn_backend.conflicts.explanation import Explanation
     from metas.fzn_backend.verdict import Verdict
+    from metas.loading import Model, load, load_flatzinc
     from metas.meta.plugins.strategies import Configuration, Eager, Heuristic, Lazy, Strategy
     from metas.problem import Problem
     from metas.runs import Options, Run, solve, solve_flatzinc
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Bounds", "Combinator", "Configuration", "Constraint", "Disjunction", "Eager", "Explanation",
-    "Heuristic", "Lazy", "MetasError", "ModelError", "Node", "Options", "PluginError", "Problem",
-    "Run", "SetupError", "Solution", "Solver", "Statistic", "Status", "Strategy", "Told", "Unknown",
-    "Variable", "Verdict", "function", "solve", "solve_flatzinc",
+    "Heuristic", "Lazy", "MetasError", "Model", "ModelError", "Node", "Options", "PluginError",
+    "Problem", "Run", "SetupError", "Solution", "Solver", "Statistic", "Status", "Strategy", "Told",
+    "Unknown", "Variable", "Verdict", "function", "load", "load_flatzinc", "solve",
+    "solve_flatzinc",
 ]  # fmt: skip
 
 _HOMES = (
@@ -30,6 +32,7 @@ _HOMES = (
     "meta.plugins.strategies",
     "annotations.plugins.combinators",
     "runs",
+    "loading",
     "problem",
 )
 

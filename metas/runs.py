@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 from metas.annotations.language.compiler import Host
 from metas.annotations.plugins.loading import with_plugins
 from metas.fzn_backend.conflicts.explanation import Explanation
-from metas.fzn_backend.embedded.background import BackgroundSearch
+from metas.fzn_backend.embedded.background import BackgroundSearch, new_job
 from metas.fzn_backend.embedded.compilation import Compilation
 from metas.fzn_backend.embedded.history import Sample
 from metas.fzn_backend.embedded.model_files import Data
@@ -83,6 +83,11 @@ class Run(Iterator[Solution]):
     def verdict(self) -> Verdict:
         """What the solutions so far amount to."""
         return self._search.verdict
+
+    @property
+    def core(self) -> list[str] | None:
+        """Assumptions that cannot all hold, once the run has ended without a solution."""
+        return self._search.diagnosis.core
 
     @property
     def explanation(self) -> Explanation | None:
@@ -155,11 +160,8 @@ class Run(Iterator[Solution]):
 
 def solve(model: str | File, data: Data = None, **options: Unpack[Options]) -> Run:
     """A MiniZinc model: its text, or a `Path`. The data are values by name, files, or both."""
-    deadline, flags = _deadline_of(options), _flags_of(options)
-    model = _file_if_named(model, ".mzn", ".fzn")
-    if isinstance(model, os.PathLike) and os.fspath(model).endswith(".fzn"):
-        raise ModelError(f"{model} is FlatZinc, not MiniZinc; give it to metas.solve_flatzinc")
-    compilation = Compilation(model, data, deadline, keeps_origins=flags.explain_unsat)
+    deadline, flags = deadline_of(options), flags_of(options)
+    compilation = compiled(model, data, flags, deadline)
     try:
         search = _search(compilation.source, flags, options, deadline)
     except BaseException:
@@ -171,7 +173,18 @@ def solve(model: str | File, data: Data = None, **options: Unpack[Options]) -> R
 
 def solve_flatzinc(model: str | File, **options: Unpack[Options]) -> Run:
     """A FlatZinc model in either form, or a Minion model: its text, or a `Path`."""
-    deadline, flags = _deadline_of(options), _flags_of(options)
+    deadline, flags = deadline_of(options), flags_of(options)
+    return Run(_search(flatzinc_source(model, flags), flags, options, deadline), values_in)
+
+
+def compiled(model: str | File, data: Data, flags: Flags, deadline: float) -> Compilation:
+    model = _file_if_named(model, ".mzn", ".fzn")
+    if isinstance(model, os.PathLike) and os.fspath(model).endswith(".fzn"):
+        raise ModelError(f"{model} is FlatZinc, not MiniZinc; give it to metas.solve_flatzinc")
+    return Compilation(model, data, deadline, keeps_origins=flags.explain_unsat)
+
+
+def flatzinc_source(model: str | File, flags: Flags) -> Source:
     model = _file_if_named(model, ".fzn", ".json", ".minion", ".mzn")
     if isinstance(model, str):
         source = Source("<text>", model.encode())
@@ -179,7 +192,7 @@ def solve_flatzinc(model: str | File, **options: Unpack[Options]) -> Run:
         source = Source.from_path(os.fspath(model))
     if is_minizinc(source):
         raise ModelError(f"{source.name} is MiniZinc, not FlatZinc; give it to metas.solve")
-    return Run(_search(as_text_form(source, flags), flags, options, deadline), values_in)
+    return as_text_form(source, flags)
 
 
 def _file_if_named(model: str | File, *endings: str) -> str | File:
@@ -190,14 +203,14 @@ def _file_if_named(model: str | File, *endings: str) -> str | File:
     )
 
 
-def _deadline_of(options: Options) -> float:
+def deadline_of(options: Options) -> float:
     seconds = options.get("time_limit", math.inf)
     if not isinstance(seconds, int | float) or not seconds > 0:
         raise MetasError(f"time_limit must be a positive number of seconds, not {seconds!r}")
     return time.monotonic() + seconds
 
 
-def _flags_of(options: Options) -> Flags:
+def flags_of(options: Options) -> Flags:
     given: dict[str, Any] = dict(options)
     if unknown := given.keys() - Options.__annotations__.keys():
         raise TypeError(f"there is no option {min(unknown)}")
@@ -212,6 +225,12 @@ def _flags_of(options: Options) -> Flags:
 
 
 def _search(source: Source, flags: Flags, options: Options, deadline: float) -> BackgroundSearch:
+    return BackgroundSearch(
+        source, new_job(source, flags, host_of(source, flags, options)), deadline
+    )
+
+
+def host_of(source: Source, flags: Flags, options: Options) -> Host:
     host = with_plugin_files(
         map(read_plugin, flags.plugin), Host(warnings.warn, print, source.word_at)
     )
@@ -222,4 +241,4 @@ def _search(source: Source, flags: Flags, options: Options, deadline: float) -> 
                 f"{plugin!r} is neither a new, named plug-in class nor a decorated function"
             )
         host = extended
-    return BackgroundSearch(source, flags, host, deadline)
+    return host

@@ -274,6 +274,13 @@ function ann: pareto(array[int] of ann: goals) = metas_pareto(goals);
 function ann: pareto(array[$E] of var int: costs) = metas_pareto([metas_int(x) | x in costs]);
 function ann: pareto(array[$E] of var float: costs) = metas_pareto([metas_float(x) | x in costs]);
 
+%% Assumptions
+% For any version of MiniZinc. From 2.10 on there is also the standard constraint `assume`.
+
+annotation metas_assuming(array[int] of var bool: bs);
+
+function ann: assuming(array[$E] of var bool: bs) = metas_assuming(array1d(bs));
+
 %% Cooperation
 
 annotation metas_solver(string: name);

@@ -3,6 +3,7 @@
 from metas.annotations.combinators import (  # noqa: F401
     activity,
     alternatives,
+    assumptions,
     base_search,
     commit,
     cooperate,

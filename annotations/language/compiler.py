@@ -77,6 +77,7 @@ class Compiler:
         self.labelled: list[Array[Var]] = []  # the variables of each labelling in the annotation
         self.decisions = heap.ints(())  # the model's own variables that are open
         self.hints: list[tuple[Var, int]] = []  # the warm starts of integers
+        self.assumptions: Combinator | None = None  # the one that makes them, if any
         self.posted: list[Propagator] = []
         self.error: BaseException | None = None  # of host code that the kernel called
         self.programs: dict[Program, ProgramNotes] = {}

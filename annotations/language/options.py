@@ -29,4 +29,5 @@ class SearchOptions(NamedTuple):
     learning: str = AUTO
     disabled: frozenset[str] = frozenset()  # of the TECHNIQUES
     is_parallel: bool = False
+    is_incremental: bool = False  # it is run again and again, under different assumptions
     variant: int = 0  # which of the searches of a portfolio this is

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from metas.annotations.language.bounds import ASSUMING
 from metas.annotations.language.compiler import BUILDERS, Host
 from metas.annotations.language.goals import GOAL_LISTS
 from metas.annotations.language.options import SearchOptions
@@ -14,6 +15,7 @@ RESTARTS = ("restart_constant", "restart_linear", "restart_geometric", "restart_
 HINTS = ("warm_start", "warm_start_array")
 NOT_SEARCHES = (
     *GOAL_LISTS,
+    *ASSUMING,
     "metas_strategy",
     "restart_none",
     "mzn_path",

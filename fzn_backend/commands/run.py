@@ -13,7 +13,7 @@ from metas.fzn_backend.plugins.files import read_plugin, with_plugin_files
 from metas.fzn_backend.reader.flatzinc import read_flatzinc, read_source
 from metas.fzn_backend.reader.source import Source, placed_in
 from metas.fzn_backend.reports.batches import Batch
-from metas.fzn_backend.reports.output import comment_text, progress_text, statistics_text
+from metas.fzn_backend.reports.output import comment_text, core_text, progress_text, statistics_text
 from metas.fzn_backend.reports.streams import UNKNOWN, Report
 from metas.fzn_backend.search.job import Job
 from metas.fzn_backend.verdict import Verdict
@@ -120,6 +120,8 @@ class Run:
     def _last_words(self) -> str:
         searching = self._searching
         status = STATUS_LINES[searching.verdict] if searching else UNKNOWN
+        if (core := self._diagnosis.core) is not None:
+            status = core_text(core) + status
         if explanation := self._diagnosis.explanation:
             status = comment_text(str(explanation)) + status
         if not self._flags.statistics:

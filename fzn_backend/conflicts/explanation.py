@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from metas.annotations.language.search_values import record_of
 from metas.fzn_backend.conflicts.flat_constraints import FlatConstraints, Group, Variable
-from metas.fzn_backend.conflicts.shrinking import LEAST_BUDGET, Shrinking, Unrefuted
+from metas.fzn_backend.conflicts.shrinking import LEAST_BUDGET, Shrinking, Unrefuted, outcome_of
 from metas.fzn_backend.memory_use import free_old_searches
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
 from metas.fzn_backend.search.job import Job
@@ -20,9 +20,9 @@ from metas.solvers.errors import ModelError
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE
 from metas.solvers.model import SATISFY, WITHDRAWN, Model, Real, set_variable_bounds
 
-# A domain matters if the conflict goes away once it is wider by this much, plus its own magnitude.
-# With no bounds at all, a check might never end.
-WIDENING = 1 << 24
+# A domain matters if the conflict goes away once it is wider by this much, plus twice the greatest
+# number in sight. In far wider domains, propagation can take hours.
+WIDENING = 100
 MAX_DOMAINS = 50  # that are each tested; of more, it is only asked whether any matters
 MAX_LINES = 100  # of each list
 
@@ -91,6 +91,8 @@ class Explainer:
             flat.numbers_in(self._groups.members),
         )
 
+        self._greatest_constant = flat.greatest_constant(places)
+
         def check_domains(kept: list[Variable], budget: int) -> list[Variable] | Unrefuted:
             return self._check(places, {*numbers} - {*kept}, budget) or kept
 
@@ -114,7 +116,7 @@ class Explainer:
             if place not in places:
                 item.predicate = WITHDRAWN
         for x in widened:
-            _widen(model, x)
+            _widen(model, x, self._greatest_constant)
         solve = flatzinc.solve._replace(goal=SATISFY, objective=None, annotations=[])
         options = self._job.options._replace(
             enumerates=False, is_parallel=False, explains_routing=False, keeps_constraints=False
@@ -147,20 +149,9 @@ class Explainer:
         return Explanation([*map(flat.label, groups)], is_minimal, domains, notes)
 
 
-def outcome_of(solving: SequentialSearch, has_found: bool) -> Unrefuted | None:
-    """None if the search has proved that there is no solution."""
-    if has_found:
-        return Unrefuted.SATISFIABLE
-    if solving.store.stop_requested:
-        return Unrefuted.STOPPED
-    if solving.is_complete:
-        return None
-    return Unrefuted.UNDECIDABLE if solving.has_ended else Unrefuted.OVER_BUDGET
-
-
-def _widen(model: Model, x: Variable) -> None:
+def _widen(model: Model, x: Variable, greatest_constant: float) -> None:
     record = record_of(model, x)
-    margin = WIDENING + max(abs(record.low), abs(record.high))
+    margin = WIDENING + 2 * max(abs(record.low), abs(record.high), int(greatest_constant))
     if isinstance(record, Real):
         record.low, record.high = record.low - margin, record.high + margin
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -68,6 +69,12 @@ class FlatConstraints:
         records = {x: record_of(self._model, x) for x in found}
         numbers = [x for x in found if not records[x].flags & BOOL]
         return sorted(numbers, key=lambda x: (x not in self._definitions, records[x].position))
+
+    def greatest_constant(self, places: Iterable[int]) -> float:
+        arguments = (a for place in places for a in self._arguments(place))
+        items = (x for a in arguments for x in (a if isinstance(a, list) else [a]))
+        numbers = (abs(x) for x in items if isinstance(x, int | float))
+        return max((number for number in numbers if number < math.inf), default=0)
 
     def merged_in(self, groups: Iterable[Group]) -> list[list[str]]:
         """The names of each variable that has several."""

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from typing import Generic, TypeVar
 
+from metas.fzn_backend.search.sequential import SequentialSearch
+
 T = TypeVar("T")
 
 LEAST_BUDGET = 5_000  # nodes of one check: a fraction of a second
@@ -23,6 +25,17 @@ class Unrefuted(Enum):
     OVER_BUDGET = auto()
     UNDECIDABLE = auto()  # as when a number outgrows its range
     STOPPED = auto()
+
+
+def outcome_of(solving: SequentialSearch, has_found: bool) -> Unrefuted | None:
+    """None if the search has proved that there is no solution."""
+    if has_found:
+        return Unrefuted.SATISFIABLE
+    if solving.store.stop_requested:
+        return Unrefuted.STOPPED
+    if solving.is_complete:
+        return None
+    return Unrefuted.UNDECIDABLE if solving.has_ended else Unrefuted.OVER_BUDGET
 
 
 # From a set and a budget of nodes to an unsatisfiable subset, if it finds the set unsatisfiable.

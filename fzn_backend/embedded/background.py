@@ -32,8 +32,23 @@ WAKE_SECONDS = 0.05  # a signal does not interrupt a wait on every system
 _loading = threading.Lock()
 
 
+# Sets a job up, and tells its argument of each search that the job begins.
+OpenJob = Callable[[Callable[[Compiler], None]], contextlib.AbstractContextManager[Job]]
+
+
+def ensure_kernel() -> None:
+    with _loading:
+        load_kernel()
+
+
+def new_job(source: Source, flags: Flags, host: Host) -> OpenJob:
+    return lambda watch: contextlib.nullcontext(
+        Job(read_flatzinc(source), flags, host._replace(note_compiler=watch))
+    )
+
+
 class BackgroundSearch:
-    def __init__(self, source: Source, flags: Flags, host: Host, deadline: float) -> None:
+    def __init__(self, source: Source, open_job: OpenJob, deadline: float) -> None:
         """Returns once the model has been accepted, or at the deadline."""
         self._deadline = deadline
         self._messages: queue.SimpleQueue[Batch | BaseException | None] = queue.SimpleQueue()
@@ -48,9 +63,8 @@ class BackgroundSearch:
         self.history, self.diagnosis = History(), Diagnosis()
         self.verdict = Verdict.UNKNOWN
         self._final_statistics: dict[str, float] | None = None
-        with _loading:
-            load_kernel()
-        WorkThread(lambda: self._work(source, flags, host), self._messages.put).start()
+        ensure_kernel()
+        WorkThread(lambda: self._work(source, open_job), self._messages.put).start()
         try:
             self._next_message()
             if self._is_stopped and not self._searching:
@@ -59,10 +73,9 @@ class BackgroundSearch:
             self.close()
             raise
 
-    def _work(self, source: Source, flags: Flags, host: Host) -> None:
+    def _work(self, source: Source, open_job: OpenJob) -> None:
         try:
-            with placed_in(source):
-                job = Job(read_flatzinc(source), flags, host._replace(note_compiler=self._watch))
+            with placed_in(source), open_job(self._watch) as job:
                 self._form = job.form
                 self._searching = searching = open_stream(job, self._open_pool)
                 if job.improves and not self._is_closed:
@@ -80,6 +93,7 @@ class BackgroundSearch:
                         break
                 self.history.end()
                 self._has_ended = True
+                self._final_statistics = searching.statistics
                 self.diagnosis.run(job, searching)
             self._messages.put(None)
         except RecursionError as error:

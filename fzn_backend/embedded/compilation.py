@@ -133,6 +133,10 @@ class Compilation:
         values, copies = json.loads(text), self._files.copies
         return {copies.get(name, name): from_json(value) for name, value in values.items()}
 
+    def forget_solutions(self) -> None:
+        """So that those of another run do not count as repeats."""
+        self._seen.clear()
+
     def _stop(self) -> None:
         with contextlib.suppress(OSError), self._to_relay:
             self._to_relay.write(relay.END)

@@ -41,7 +41,7 @@ class Labels:
         flatzinc = self._flatzinc
         for output in [*flatzinc.outputs, *flatzinc.arrays]:
             items = to_list(output.items) if output.type & ARRAY else [output.scalar]
-            for cell, item in zip(_cells_of(output), items, strict=False):
+            for cell, item in zip(cells_of(output), items, strict=False):
                 yield from self._names_of(cell, output.type, item)
         for number, variable in enumerate(flatzinc.model.variables[1:], 1):
             name = flatzinc.source.word_at(variable.position)
@@ -100,7 +100,7 @@ class ModelNames:
         flatzinc, cells = self._flatzinc, dict[int, str]()
         for output in [*flatzinc.outputs, *flatzinc.arrays]:
             if output.type & ARRAY and not to_text(output.name).startswith(INVENTED):
-                for cell, item in zip(_cells_of(output), to_list(output.items), strict=False):
+                for cell, item in zip(cells_of(output), to_list(output.items), strict=False):
                     cells.setdefault(self._position(output.type, item), cell)
         return cells
 
@@ -110,7 +110,7 @@ class ModelNames:
         names: dict[int, list[str]] = {}
         for output in self._flatzinc.outputs:
             items = to_list(output.items) if output.type & ARRAY else [output.scalar]
-            for cell, item in zip(_cells_of(output), items, strict=False):
+            for cell, item in zip(cells_of(output), items, strict=False):
                 names.setdefault(self._position(output.type, item), []).append(cell)
         return names
 
@@ -122,7 +122,7 @@ class ModelNames:
             model.reals[scalar] if type & FLOAT else model.variables[variable_of(scalar)]
         ).position
 
-    def _own_name(self, position: int) -> str:
+    def own_name(self, position: int) -> str:
         name = self._flatzinc.source.word_at(position)
         return self._cells.get(position, name) if name.startswith(INVENTED) else name
 
@@ -141,20 +141,20 @@ class ModelNames:
 
     def __call__(self, position: int) -> str:
         """One that MiniZinc has made up is described by those that it is computed from."""
-        name = self._own_name(position)
+        name = self.own_name(position)
         waiting, seen = [position] * name.startswith(INVENTED), {-1, 0}
         sources: list[str] = []
         while waiting and len(sources) < MAX_SOURCES:
             if (position := waiting.pop(0)) not in seen:
                 seen.add(position)
-                if (source := self._own_name(position)).startswith(INVENTED):
+                if (source := self.own_name(position)).startswith(INVENTED):
                     waiting += self._operands.get(position, [])
                 else:
                     sources.append(source)
         return f"an expression on {', '.join(sources)}" if sources else name
 
 
-def _cells_of(output: Output) -> Iterator[str]:
+def cells_of(output: Output) -> Iterator[str]:
     name = to_text(output.name)
     if not output.type & ARRAY:
         return iter([name])

@@ -92,6 +92,10 @@ def statistics_text(statistics: Mapping[str, float]) -> str:
     return "".join(lines) + "%%%mzn-stat-end\n"
 
 
+def core_text(names: Sequence[str]) -> str:
+    return f"%%%mzn-core: [{', '.join(names)}]\n"
+
+
 def comment_text(text: str) -> str:
     """The blank keeps a line from passing for a statistic."""
     return "".join(f"% {line}\n" for line in text.splitlines())

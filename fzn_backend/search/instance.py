@@ -19,7 +19,7 @@ from metas.annotations.language.options import AUTO, CUTS, ON, PRESOLVE, RELAXAT
 from metas.annotations.language.plan import plan_search
 from metas.annotations.language.search_values import SearchValues
 from metas.annotations.language.solve_item import annotation_parts
-from metas.annotations.language.terms import FloatVar, SolveItem, Term, argument_of
+from metas.annotations.language.terms import FloatVar, SolveItem, Term, argument_of, term
 from metas.annotations.parallel.division import Division, divide
 from metas.meta.cooperation import Cooperation, Setting, may_have_installed_solvers
 from metas.meta.routing import BUILT_IN, is_mixed
@@ -181,7 +181,10 @@ class Instance:
         compiler.decisions = decision_variables(compiler)
         compiler.completion = self._completion(printed)
         plan = plan_search(compiler, self.parts, printed, options)
-        search.top, self.may_repeat = compiler.compile(plan.search), plan.may_repeat
+        top = (
+            term("metas_under_assumptions", plan.search) if options.is_incremental else plan.search
+        )
+        search.top, self.may_repeat = compiler.compile(top), plan.may_repeat
         self.division = divide(compiler, self.parts, plan, options)
         search.keeps_path = self.division is Division.SPLIT
         if listener := compiler.host.tree_listener:
@@ -214,7 +217,7 @@ class Instance:
         setting = Setting(
             request.options.tolerances,
             printed,
-            not self.parts.is_programmed,
+            not (self.parts.is_programmed or request.options.is_incremental),
             compiler.posted,
             not self.search.has_queue,
             PRESOLVE not in request.options.disabled,
@@ -236,6 +239,7 @@ class Instance:
             is_steered
             or parts.strategy
             or request.is_enumeration
+            or request.options.is_incremental
             or self.store.failed
             or not self.cooperation
         ):

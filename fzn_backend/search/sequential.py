@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from metas.annotations.engine.loop import FINISHED, SOLUTION
-from metas.annotations.language.bounds import Bound
+from metas.annotations.language.bounds import Bound, assumed_by, holding, withdraw_assumed
 from metas.annotations.language.compiler import Host
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.search_values import (
@@ -20,6 +20,7 @@ from metas.annotations.parallel.division import Division
 from metas.fzn_backend.reports.batches import Batch, Shown
 from metas.fzn_backend.search.driver import Driver
 from metas.fzn_backend.search.instance import Instance, Request
+from metas.meta.routing import has_reals
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.aliases import adopt_new_bounds
 from metas.solvers.kernel.arithmetic import is_infinite
@@ -46,23 +47,28 @@ class SequentialSearch:
     ) -> None:
         """`printed` and `printed_reals` are the model's variables that tell solutions apart."""
         heap, model, solve = self._heap, self._model, self._solve
+        self.assumed = withdraw_assumed(
+            model
+        )  # they are imposed; only a core treats them otherwise
+        bounds = [*map(holding, [*self.assumed, *assumed_by(solve)])]
         values = withdraw_search_values(heap, model)
         if solve.objective and holds_search_value(model, solve.objective):
             raise ModelError(LEAK.format(what="the objective"), solve.position)
         if values and values.keys() & {*map(IntVar, printed), *map(FloatVar, printed_reals)}:
             raise ModelError(LEAK.format(what="an output variable"), solve.position)
         self._request = Request(
-            heap, model, solve, self._host, values, options, printed, printed_reals
+            heap, model, solve, self._host, values, options, printed, printed_reals, bounds
         )
         self._post()
         # Propagators are chosen by the bounds at the time of posting, and unbounded ones are slow.
-        if not (self.store.failed or self.store.gave_up or self._is_for_highs) and adopt_new_bounds(
-            self._instance.call
-        ):
+        # But bounds that follow from assumptions must not become part of the model.
+        is_final = self.store.failed or self.store.gave_up or self._is_for_highs or bounds
+        if not is_final and adopt_new_bounds(self._instance.call):
             self._post()
         instance = self._instance
         if not (
             options.keeps_constraints
+            or bounds
             or options.explains_routing
             or instance.parts.is_programmed
             or instance.needs_loop
@@ -148,6 +154,15 @@ class SequentialSearch:
     def enters_python(self) -> bool:
         """Whether a plug-in solver or strategy is called at its nodes, and so holds the GIL."""
         return bool(self.cooperation and self.cooperation.plugin_state)
+
+    @property
+    def may_begin_again(self) -> bool:
+        """Whether it can serve for another query, with the objective's bound as an assumption."""
+        if not self.is_optimising:  # an enumeration of floats skips the points that it has seen
+            return not (self._request.options.enumerates and has_reals(self._model))
+        x = self.search.objective
+        is_open_ended = domain_of(self.store, x).is_real or _lacks_lower_bound(self.store, x)
+        return not (is_open_ended or self._instance.parts.is_programmed)
 
     @property
     def wants_more(self) -> bool:

@@ -23,7 +23,9 @@ def ask_2_10(requests):
 
 
 def compile_with_2_10(models, form="FZN"):
-    files = {f"lib/{path.name}": path.read_text() for path in LIBRARY.glob("*.mzn")}
+    files = {
+        f"lib/{p.relative_to(LIBRARY).as_posix()}": p.read_text() for p in LIBRARY.rglob("*.mzn")
+    }
     solver = {"id": "x.metas", "name": "metas", "version": "0", "mznlib": "lib", "executable": "x"}
     files["metas.msc"] = json.dumps({**solver, "inputType": form})
     arguments = "-c --solver metas.msc --output-fzn-to-stdout --no-output-ozn model.mzn".split()
