@@ -1,9 +1,7 @@
 % Search combinators and strategies. Models call the functions; only metas_* names reach FlatZinc.
 % The only bare identifier is `random_order`, so a model's own `int: nodes` never clashes.
 
-% A variable choice that the standard library lacks. Declared for every model, it would clash with
-% those that declare the name themselves.
-annotation random_order;
+include "metas_random_order.mzn";
 
 %% Statistics and search variables
 % They are typed like decision variables but belong to the search. Constraints mark them, because

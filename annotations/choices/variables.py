@@ -38,6 +38,16 @@ def largest(store: Store, x: Var) -> float:
 
 
 @kernel
+def smallest_largest(store: Store, x: Var) -> float:
+    return ub(store, x)
+
+
+@kernel
+def largest_smallest(store: Store, x: Var) -> float:
+    return -lb(store, x)
+
+
+@kernel
 def occurrence(store: Store, x: Var) -> float:
     return -domain_of(store, x).degree
 
@@ -84,6 +94,8 @@ COSTS: dict[str, Cost | None] = {
     "anti_first_fail": anti_first_fail,
     "smallest": smallest,
     "largest": largest,
+    "smallest_largest": smallest_largest,
+    "largest_smallest": largest_smallest,
     "occurrence": occurrence,
     "most_constrained": most_constrained,
     "max_regret": max_regret,

@@ -14,6 +14,7 @@ from metas.annotations.language.macros import (
     FreeSearchTuning,
     every,
     free_search,
+    limit,
     limit_failures,
     luby_cutoff,
     next_run,
@@ -65,11 +66,15 @@ def _cutoff_of(restart: Term | None) -> Argument:
     return term("real_add", [numbers[0]], [RUN if restart.name == "restart_linear" else 1])
 
 
-def _with_restarts(search: Term, cutoff: Argument, relaxation: Term | None) -> Term:
+def _one_run(search: Term, cutoff: Argument, relaxation: Term | None) -> Term:
     run = limit_failures(cutoff, search)
     if relaxation:
         keep = relaxation._replace(name="metas_keep", arguments=relaxation.arguments[:2])
         run = every(NEIGHBOURHOODS_PER_FULL_RUN, run, sequence(keep, run))
+    return run
+
+
+def _with_restarts(run: Term) -> Term:
     return restarting(0, sequence(next_run(), run))
 
 
@@ -129,9 +134,15 @@ def plan_search(
     if is_wide and not parts.is_programmed:
         search = term("metas_probe_objective", CREEPING_SOLUTIONS, search)
     relaxation = parts.relaxation if optimises else None
+    if parts.restart_values:  # a run also ends at its first solution
+        if parts.restart or relaxation:
+            search = _one_run(search, _cutoff_of(parts.restart), relaxation)
+        once = limit(term("at_most", SOLUTIONS, 0), search)
+        run = term("metas_on_restart", [*parts.restart_values], once)
+        return Plan(_with_restarts(run), may_repeat, restarts=True)
     if parts.restart or relaxation:
         cutoff = _cutoff_of(parts.restart)
         if enumerates:  # the run that finds a solution goes on to the end, so none is found twice
             cutoff = term("real_add", [1, MAX_VALUE], [cutoff, term("to_real", SOLUTIONS)])
-        return Plan(_with_restarts(search, cutoff, relaxation), may_repeat, restarts=True)
+        return Plan(_with_restarts(_one_run(search, cutoff, relaxation)), may_repeat, restarts=True)
     return Plan(search, may_repeat, restarts=False)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from metas.annotations.language.bounds import ASSUMING
 from metas.annotations.language.compiler import BUILDERS, Host
 from metas.annotations.language.goals import GOAL_LISTS
+from metas.annotations.language.on_restart import READS_FAILED_RUNS
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.terms import Argument, SolveItem, Term, Text, term
 
@@ -35,10 +36,15 @@ class AnnotationParts(NamedTuple):
     is_free: bool  # the search is `free_search`, by flag, by default or by name
     free_search: Term | None  # as the model has it, if it is named
     is_annotated: bool  # the model asks for some search
+    restart_values: Sequence[Term]  # the model's constraints of the `on_restart` family
 
     @property
     def is_programmed(self) -> bool:
         return bool(self.combinators)
+
+    @property
+    def reads_failed_runs(self) -> bool:
+        return any(value.name.startswith(READS_FAILED_RUNS) for value in self.restart_values)
 
     @property
     def reads_activity(self) -> bool:
@@ -53,7 +59,9 @@ def subterms_of(argument: Argument) -> Iterator[Argument]:
             waiting += part.arguments if isinstance(part, Term) else part
 
 
-def annotation_parts(solve: SolveItem, host: Host, options: SearchOptions) -> AnnotationParts:
+def annotation_parts(
+    solve: SolveItem, host: Host, options: SearchOptions, restart_values: Sequence[Term] = ()
+) -> AnnotationParts:
     annotations = [a for a in solve.annotations if isinstance(a, Term)]
     terms = [a for a in annotations if a.name not in NOT_SEARCHES]
     restart = next((t for t in terms if t.name in RESTARTS), None)
@@ -70,6 +78,7 @@ def annotation_parts(solve: SolveItem, host: Host, options: SearchOptions) -> An
         ):
             given, free_search = [inner], whole
     combinators = set() if free_search else _combinators_in(terms, host)
+    combinators |= {"metas_on_restart"} if restart_values else set()
     has_search = any(t.name in BUILDERS or t.name in host.builders for t in given)
     is_free = options.is_free or bool(free_search) or not (has_search or restart or relaxation)
     return AnnotationParts(
@@ -82,6 +91,7 @@ def annotation_parts(solve: SolveItem, host: Host, options: SearchOptions) -> An
         is_free=is_free and not combinators,
         free_search=free_search,
         is_annotated=bool(terms) and not free_search,
+        restart_values=restart_values,
     )
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from metas.annotations.language.on_restart import withdraw_restart_values
 from metas.annotations.language.search_values import record_of, withdraw_search_values
 from metas.annotations.language.terms import FloatVar, IntVar, SetVar, argument_of
 from metas.fzn_backend.conflicts.origins import origin_at
@@ -32,6 +33,7 @@ class FlatConstraints:
         self._flatzinc = flatzinc = read_flatzinc(source)
         self._model, self._name_at = flatzinc.model, ModelNames(flatzinc)
         withdraw_search_values(flatzinc.heap, model := flatzinc.model)
+        withdraw_restart_values(model)
         form = SolutionFormat(model, flatzinc.outputs)
         printed = {*map(IntVar, form.views), *map(FloatVar, form.reals)}
         self._origins = {

@@ -21,7 +21,7 @@ class IncrementalSearch(SequentialSearch):
     that bound is one more assumption, under which the search begins again after each solution."""
 
     def __init__(self, original: SequentialSearch, solve: SolveItem, enumerates: bool) -> None:
-        """It has the model of the `original`, but not its bounds."""
+        """It has the model of the `original`, but not its bounds or `on_restart` values."""
         request = original._request
         super().__init__(original._heap, request.model, solve, request.host)
         options = request.options._replace(
@@ -31,7 +31,9 @@ class IncrementalSearch(SequentialSearch):
             learning=ON if request.options.learning == AUTO else request.options.learning,
         )
         host = request.host._replace(tree_listener=None)
-        self._request = request._replace(solve=solve, options=options, bounds=(), host=host)
+        self._request = request._replace(
+            solve=solve, options=options, bounds=(), restart_values=(), host=host
+        )
         self._must_post = True  # a search that has been stopped cannot go on
 
     def assume(self, assumptions: Sequence[Assumption], budget: int | None = None) -> None:

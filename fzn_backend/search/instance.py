@@ -59,6 +59,7 @@ class Request(NamedTuple):
     printed: Sequence[Var]  # these and the reals tell solutions apart
     printed_reals: Sequence[int]
     bounds: Sequence[Bound] = ()  # they hold as the model's constraints do
+    restart_values: Sequence[Term] = ()
 
     @property
     def is_enumeration(self) -> bool:
@@ -76,7 +77,9 @@ class Instance:
 
     def __init__(self, request: Request) -> None:
         self._request, self.heap = request, request.heap.part()
-        self.parts = annotation_parts(request.solve, request.host, request.options)
+        self.parts = annotation_parts(
+            request.solve, request.host, request.options, request.restart_values
+        )
         self.tracer: Tracer | None = None
         self.compiler = compiler = self._post()
         self.store, self.search = compiler.store, compiler.search
@@ -96,7 +99,8 @@ class Instance:
     def _post(self) -> Compiler:
         _, model, solve, host, search_values, options, *_ = request = self._request
         heap, parts = self.heap, self.parts
-        learns = options.learning == ON or (options.learning == AUTO and not request.is_enumeration)
+        may_learn = not (request.is_enumeration or parts.reads_failed_runs)
+        learns = options.learning == ON or (options.learning == AUTO and may_learn)
         keeps_learning = learns and (options.learning == ON or self._depends_on_learning)
         # Beside the linear relaxation, other solvers have constraints of their own, or a strategy.
         self.needs_loop = bool(parts.strategy or host.solvers) or is_mixed(model)
@@ -210,7 +214,7 @@ class Instance:
 
     def _start_cooperation(self, cooperation: Cooperation) -> None:
         request, compiler, printed = self._request, self.compiler, None
-        if request.is_enumeration:
+        if request.is_enumeration and not request.restart_values:  # whose runs may repeat a point
             printed = to_list(self.views(request.printed)) + [
                 cooperation.splitter.reals[n] for n in request.printed_reals
             ]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from metas.annotations.engine.loop import FINISHED, SOLUTION
 from metas.annotations.language.bounds import Bound, assumed_by, holding, withdraw_assumed
 from metas.annotations.language.compiler import Host
+from metas.annotations.language.on_restart import withdraw_restart_values
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.search_values import (
     LEAK,
@@ -51,13 +52,23 @@ class SequentialSearch:
             model
         )  # they are imposed; only a core treats them otherwise
         bounds = [*map(holding, [*self.assumed, *assumed_by(solve)])]
+        restart_values = withdraw_restart_values(model)
         values = withdraw_search_values(heap, model)
         if solve.objective and holds_search_value(model, solve.objective):
             raise ModelError(LEAK.format(what="the objective"), solve.position)
         if values and values.keys() & {*map(IntVar, printed), *map(FloatVar, printed_reals)}:
             raise ModelError(LEAK.format(what="an output variable"), solve.position)
         self._request = Request(
-            heap, model, solve, self._host, values, options, printed, printed_reals, bounds
+            heap,
+            model,
+            solve,
+            self._host,
+            values,
+            options,
+            printed,
+            printed_reals,
+            bounds,
+            restart_values,
         )
         self._post()
         # Propagators are chosen by the bounds at the time of posting, and unbounded ones are slow.
@@ -158,6 +169,8 @@ class SequentialSearch:
     @property
     def may_begin_again(self) -> bool:
         """Whether it can serve for another query, with the objective's bound as an assumption."""
+        if self._request.restart_values:
+            return False
         if not self.is_optimising:  # an enumeration of floats skips the points that it has seen
             return not (self._request.options.enumerates and has_reals(self._model))
         x = self.search.objective
