@@ -67,7 +67,9 @@ class Model:
 
 def load(model: str | File, data: Data = None, **options: Unpack[Options]) -> Model:
     """It takes what `solve` takes. A time limit applies to the compilation, and to each run."""
-    compilation = compiled(model, data, flags_of(options), deadline_of(options))
+    compilation = compiled(
+        model, data, flags_of(options), deadline_of(options), names_variables=True
+    )
     return Model(compilation.source, options, compilation)
 
 

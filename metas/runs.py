@@ -177,11 +177,13 @@ def solve_flatzinc(model: str | File, **options: Unpack[Options]) -> Run:
     return Run(_search(flatzinc_source(model, flags), flags, options, deadline), values_in)
 
 
-def compiled(model: str | File, data: Data, flags: Flags, deadline: float) -> Compilation:
+def compiled(
+    model: str | File, data: Data, flags: Flags, deadline: float, names_variables: bool = False
+) -> Compilation:
     model = _file_if_named(model, ".mzn", ".fzn")
     if isinstance(model, os.PathLike) and os.fspath(model).endswith(".fzn"):
         raise ModelError(f"{model} is FlatZinc, not MiniZinc; give it to metas.solve_flatzinc")
-    return Compilation(model, data, deadline, keeps_origins=flags.explain_unsat)
+    return Compilation(model, data, deadline, flags.explain_unsat, names_variables)
 
 
 def flatzinc_source(model: str | File, flags: Flags) -> Source:

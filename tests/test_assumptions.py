@@ -7,6 +7,7 @@ import re
 import pytest
 
 import metas
+from support.documents import blocks_of
 from support.minizinc_2_10 import compile_with_2_10, needs_2_10
 from support.running import EFFORT, fzn_metas, minizinc
 from support.small_models import draw_model, listed
@@ -103,10 +104,30 @@ def test_a_loaded_model_keeps_its_nogoods():
             assert (solution["sits"][1][2], solution["unrelated"]) == (True, 4)
 
 
+def test_variables_that_the_flatzinc_does_not_print_can_be_assumed():
+    text = """enum Day = {Mon, Tue}; var 1..9: u; var 1..3: fixed; constraint fixed = 2;
+        array[Day, 0..1] of var int: table = array2d(Day, 0..1, [u, u + 1, u * u, 0]);
+        var float: half = u / 2; var bool: is_big = u > 6;
+        var Day: day; var opt 1..3: perhaps; var set of 1..3: some;"""
+    with metas.load(text) as model:
+        assert [s["u"] for s in model.solve({"table[2,0]": 16, "fixed": 2, "day": 2})] == [4]
+        run = model.solve({"fixed": 2, "half": (None, 3.2), "is_big": True})
+        assert ([*run], run.core) == ([], ["half", "is_big"])
+        run = model.solve({"fixed": 3, "u": 1})
+        assert ([*run], run.core) == ([], ["fixed"])
+
+
+def test_the_queue_of_an_abandoned_run_does_not_leak_into_the_next():
+    search = "metas_bfs(int_search([x], input_order, indomain_split, complete))"
+    text = f"var 1..4: x :: output_var; solve :: {search} satisfy;"
+    with metas.load_flatzinc(text) as model:
+        assert [[s["x"] for s in model.solve({"x": (low, 4)})] for low in (1, 3)] == [[1], [3]]
+
+
 @pytest.mark.parametrize(
     ("assumed", "complaint"),
     [
-        ({"y": 1}, "no such variable"),
+        ({"y": 1}, "no such integer"),
         ({"x": "red"}, "expected a number"),
         ({"x": None}, "expected a number"),
         ({"x": 1 << 70}, "expected a number"),
@@ -169,8 +190,13 @@ def test_assume_of_minizinc_2_10():
     model = """include "experimental/assume.mzn"; var 1..10: x; var 1..10: y;
         constraint assume([x + y < 5, y != 2, x > 8]);"""
     [text] = compile_with_2_10([model])
-    names = re.findall(r"\w+", re.search(r"of var bool: [^=]*= *\[(.*)\]", text)[1])
+    names = re.findall(r"\w+", re.search(r"fzn_assume\(\[(.*)\]", text)[1])
     assert fzn_metas(text).out.splitlines() == [
         f"%%%mzn-core: [{names[0]}, {names[2]}]",
         "=====UNSATISFIABLE=====",
     ]
+
+
+@pytest.mark.parametrize("block", blocks_of("unsatisfiable.md", "python"), ids=["explain", "load"])
+def test_a_documented_example_runs(block):
+    exec(block, {})

@@ -1,7 +1,7 @@
 """One run of a model that uses `status`, `sol`, `last_val`, `uniform_on_restart` or `complete`.
 
-It fixes their variables, as decisions, and searches. Like `keep`, it then says at a copy of the node
-that it has pruned the rest, so that `restart` goes on; unless the model calls the search complete.
+It fixes their variables, as decisions, and searches. Like `keep`, it then says at a copy of the
+node that it has pruned the rest, so that `restart` goes on, unless the model says it is complete.
 """
 
 from __future__ import annotations
@@ -79,14 +79,31 @@ def _draw(search: Search, this: OnRestart, value: RestartValue) -> None:
 
 
 @kernel
-def _note_values(search: Search, this: OnRestart, may_complete: bool) -> None:
-    """It `may_complete` unless the node lies on a branch that might yet fail."""
-    store = search.store
+def _note_last_values(search: Search, this: OnRestart) -> None:
     for value in this.watched:
-        if value.kind == COMPLETE:
-            this.is_complete |= may_complete and lb(store, value.source) > 0
-        elif is_fixed(store, value.source):
-            value.value, value.has_value = lb(store, value.source), True
+        if value.kind == LAST_VALUE and is_fixed(search.store, value.source):
+            value.value, value.has_value = lb(search.store, value.source), True
+
+
+@kernel
+def _true_markers(search: Search, this: OnRestart) -> int:
+    count = 0
+    for value in this.watched:
+        count += value.kind == COMPLETE and lb(search.store, value.source) > 0
+    return count
+
+
+@kernel
+def _fix_values(search: Search, this: OnRestart, are_random: bool) -> None:
+    store = search.store
+    for value in this.values:
+        if (value.kind in (UNIFORM, UNIFORM_REAL)) == are_random:
+            _draw(search, this, value)
+            if value.has_value and not store.failed:
+                is_so = is_fixed(store, value.target) and lb(store, value.target) == value.value
+                this.has_fixed |= not is_so
+                set_equal(store, value.target, value.value, DECISION)
+    settle(search)
 
 
 @kernel
@@ -97,27 +114,23 @@ def _start(search: Search, this: OnRestart) -> None:
 
 @kernel
 def _begin_run(search: Search, this: OnRestart) -> None:
-    store = search.store
+    """Outside a solution, only the outcome of earlier runs may complete the search. The bound on
+    the objective, or a random neighbourhood, may force a marker where there is no solution."""
     this.has_fixed = this.has_pruned = False
-    for value in this.values:
-        _draw(search, this, value)
-        if value.has_value and not store.failed:
-            is_so = is_fixed(store, value.target) and lb(store, value.target) == value.value
-            this.has_fixed |= not is_so
-            set_equal(store, value.target, value.value, DECISION)
+    markers = 0 if this.status == START else _true_markers(search, this)
+    _fix_values(search, this, False)
+    this.is_complete = _true_markers(search, this) > markers
+    _fix_values(search, this, True)
     this.status = UNSAT
-    settle(search)
-    _note_values(search, this, True)
-    write(store, this.has_begun, True)
+    write(search.store, this.has_begun, True)
     send_start(search, this.child)
 
 
 @kernel
 def _enter(search: Search, this: OnRestart) -> None:
-    if read(search.store, this.has_begun):
-        _note_values(search, this, False)
-    else:
+    if not read(search.store, this.has_begun):
         _begin_run(search, this)
+    _note_last_values(search, this)
     send_enter(search, this.child)
 
 
@@ -128,7 +141,8 @@ def _exit(search: Search, this: OnRestart, status: int) -> None:
         return
     if status == SUCCESS:
         this.status = SAT
-        _note_values(search, this, True)
+        this.is_complete |= _true_markers(search, this) > 0
+        _note_last_values(search, this)
     leave(search, this, status)
 
 

@@ -8,9 +8,10 @@ from metas.solvers.kernel.memory import to_text
 from metas.solvers.model import WITHDRAWN, Model
 
 PREFIX = "fzn_on_restart_"
+COMPLETE = f"{PREFIX}complete"
 # These read what propagation makes of a run's values, even if the run then fails. A nogood can fail
 # it before that, and the same run would then be repeated for ever.
-READS_FAILED_RUNS = f"{PREFIX}last_val", f"{PREFIX}complete"
+READS_FAILED_RUNS = f"{PREFIX}last_val", COMPLETE
 
 
 def withdraw_restart_values(model: Model) -> list[Term]:

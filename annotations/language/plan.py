@@ -21,6 +21,7 @@ from metas.annotations.language.macros import (
     restarting,
     sequence,
 )
+from metas.annotations.language.on_restart import COMPLETE
 from metas.annotations.language.options import SearchOptions
 from metas.annotations.language.solve_item import AnnotationParts, subterms_of
 from metas.annotations.language.terms import Argument, FloatVar, IntVar, SetVar, Term, term
@@ -76,6 +77,17 @@ def _one_run(search: Term, cutoff: Argument, relaxation: Term | None) -> Term:
 
 def _with_restarts(run: Term) -> Term:
     return restarting(0, sequence(next_run(), run))
+
+
+def _before_completion(compiler: Compiler, parts: AnnotationParts) -> list[Term]:
+    """In `c -> complete()` nothing stops the marker from being true without `c`. So it is tried as
+    false, after the model's own variables and before those that the compiler has introduced."""
+    calls = [call for call in parts.restart_values if call.name == COMPLETE]
+    markers = [x for call in calls for x in call.arguments]
+    unmarked = term("int_search", markers, term("input_order"), term("indomain_min"))
+    own: Any = compiler.decisions
+    labelled = term("int_search", own, term("metas_conflicts"), term("metas_guided"))
+    return [labelled, unmarked] if markers else []
 
 
 def _without_float_search(argument: Argument) -> Argument:
@@ -135,6 +147,7 @@ def plan_search(
         search = term("metas_probe_objective", CREEPING_SOLUTIONS, search)
     relaxation = parts.relaxation if optimises else None
     if parts.restart_values:  # a run also ends at its first solution
+        search = sequence(*given, *_before_completion(compiler, parts), compiler.completion)
         if parts.restart or relaxation:
             search = _one_run(search, _cutoff_of(parts.restart), relaxation)
         once = limit(term("at_most", SOLUTIONS, 0), search)

@@ -11,6 +11,7 @@ from metas.annotations.language.search_values import record_of, withdraw_search_
 from metas.annotations.language.terms import FloatVar, IntVar, SetVar, argument_of
 from metas.fzn_backend.conflicts.origins import origin_at
 from metas.fzn_backend.reader.flatzinc import read_flatzinc
+from metas.fzn_backend.reader.names import withdraw_names
 from metas.fzn_backend.reader.source import Source
 from metas.fzn_backend.reports.labels import ModelNames
 from metas.fzn_backend.reports.output import SolutionFormat
@@ -34,6 +35,7 @@ class FlatConstraints:
         self._model, self._name_at = flatzinc.model, ModelNames(flatzinc)
         withdraw_search_values(flatzinc.heap, model := flatzinc.model)
         withdraw_restart_values(model)
+        withdraw_names(model)
         form = SolutionFormat(model, flatzinc.outputs)
         printed = {*map(IntVar, form.views), *map(FloatVar, form.reals)}
         self._origins = {

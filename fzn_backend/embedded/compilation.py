@@ -44,6 +44,7 @@ class Compilation:
         data: Data,
         deadline: float,
         keeps_origins: bool = False,
+        names_variables: bool = False,
     ) -> None:
         """If it `keeps_origins`, constraints keep their lines and are not folded into domains."""
         minizinc = shutil.which("minizinc")
@@ -54,6 +55,8 @@ class Compilation:
             folder = self._resources.enter_context(tempfile.TemporaryDirectory(prefix="metas-"))
             self._folder, self._is_relaying = Path(folder), False
             self._files = ModelFiles(model, data, self._folder)
+            if names_variables:
+                self._files.name_variables()
             self._start(minizinc, ["-g", "--keep-paths"] * keeps_origins)
             self.source = self._await_flatzinc(deadline)
             self._resources = self._resources.pop_all()

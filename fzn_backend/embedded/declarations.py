@@ -55,7 +55,7 @@ def defined_variables(declarations: Sequence[Declaration]) -> list[str]:
     """Those that belong in a solution, but that MiniZinc leaves out for having a definition."""
     if any("add_to_output" in declaration.annotations for declaration in declarations):
         return []  # the model has chosen its output
-    of_the_search = _dependants_of({f"{marker}(" for marker in MARKERS}, declarations)
+    of_the_search = _of_the_search(declarations)
     return [
         declaration.name
         for declaration in declarations
@@ -64,6 +64,22 @@ def defined_variables(declarations: Sequence[Declaration]) -> list[str]:
         and not declaration.annotations & {"output", "no_output"}
         and declaration.name not in of_the_search  # a statistic has no value in a solution
     ]
+
+
+def unprinted_variables(declarations: Sequence[Declaration]) -> list[Declaration]:
+    """Those that the FlatZinc may have no name for: defined ones, and scalars that get fixed."""
+    of_the_search = _of_the_search(declarations)
+    return [
+        declaration
+        for declaration in declarations
+        if declaration.is_variable
+        and (declaration.definition is not None or not declaration.index_sets)
+        and declaration.name not in of_the_search
+    ]
+
+
+def _of_the_search(declarations: Sequence[Declaration]) -> set[str]:
+    return _dependants_of({f"{marker}(" for marker in MARKERS}, declarations)
 
 
 def _dependants_of(names: set[str], declarations: Sequence[Declaration]) -> set[str]:

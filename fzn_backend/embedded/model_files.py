@@ -11,7 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from metas import mznlib
-from metas.fzn_backend.embedded.declarations import Declaration, declarations_in, defined_variables
+from metas.fzn_backend.embedded.declarations import (
+    Declaration,
+    declarations_in,
+    defined_variables,
+    unprinted_variables,
+)
 from metas.fzn_backend.embedded.dzn_values import assignment, is_misread_in_json
 from metas.fzn_backend.embedded.json_values import to_json
 from metas.solvers.errors import ModelError
@@ -36,6 +41,7 @@ class ModelFiles:
         declarations = declarations_in(
             dict.fromkeys(models), [Path.cwd(), *map(Path, mznlib.__path__)]
         )
+        self._declarations = declarations
         self._declared = {d.name: d for d in declarations if not d.name.endswith("(")}
 
         # MiniZinc ignores an unknown key in JSON. A file may serve several models, hence no error.
@@ -50,6 +56,12 @@ class ModelFiles:
         self.copies = {f"metas_copy_{n}": x for n, x in enumerate(defined_variables(declarations))}
         items = [f"any: {copy} :: output = '{name}';\n" for copy, name in self.copies.items()]
         self.paths.append(self._write("defined_variables.mzn", "".join(items)))
+
+    def name_variables(self) -> None:
+        """Have the FlatZinc name the variables that it would not print, in `metas_named` items."""
+        items = map(_naming, unprinted_variables(self._declarations))
+        text = "\n".join(['include "metas_named.mzn";', *items])
+        self.paths.append(self._write("named_variables.mzn", text))
 
     def _write(self, name: str, text: str) -> Path:
         (self._folder / name).write_text(text, encoding="utf-8")
@@ -80,6 +92,17 @@ class ModelFiles:
                 near = difflib.get_close_matches(str(key), self._declared, n=1)
                 hint = f" (did you mean {near[0]!r}?)" if near else ""
                 yield f"the data give {key!r}, which the model does not declare{hint}"
+
+
+def _naming(declaration: Declaration) -> str:
+    x, count = f"'{declaration.name}'", len(declaration.index_sets)
+    if not count:
+        return f'constraint metas_named("{declaration.name}", {x});'
+    indices = [f"metas_index_{n}" for n in range(1, count + 1)]
+    sets = ["index_set"] if count == 1 else [f"index_set_{n + 1}of{count}" for n in range(count)]
+    loops = ", ".join(f"{i} in {of}({x})" for i, of in zip(indices, sets, strict=True))
+    name = declaration.name + "[" + ",".join(f"\\({i} + 0)" for i in indices) + "]"
+    return f'constraint forall({loops})(metas_named("{name}", {x}[{", ".join(indices)}]));'
 
 
 def _parts_of(data: Data) -> list[DataPart]:

@@ -16,6 +16,7 @@ from metas.annotations.language.terms import SetVar, argument_of
 from metas.fzn_backend.conflicts.cores import search_for_cores
 from metas.fzn_backend.flags import Flags
 from metas.fzn_backend.reader.flatzinc import FlatZinc
+from metas.fzn_backend.reader.names import withdraw_names
 from metas.fzn_backend.reports.labels import cells_of
 from metas.fzn_backend.search.incremental import IncrementalSearch
 from metas.fzn_backend.search.job import Job
@@ -30,7 +31,7 @@ class Queries:
         self._watch: Callable[[Compiler], None] = host.note_compiler
         self._turn = threading.Lock()  # a query that is being stopped still uses the search
         self._job: Job | None = None
-        self._variables: dict[str, Any] = {}
+        self._variables: dict[str, Any] = withdraw_names(flatzinc.model)
         for output in flatzinc.outputs:
             found = argument_of(flatzinc.model, output)
             items = found if isinstance(found, list) else [found]
@@ -44,8 +45,8 @@ class Queries:
         if x is None:
             known = ", ".join([*self._variables][:8])
             raise ModelError(
-                f"cannot assume {name}: the compiled model prints no such variable, perhaps "
-                f"because MiniZinc has fixed it; its first variables are {known}"
+                f"cannot assume {name}: the model has no such integer, Boolean or float variable; "
+                f"its first are {known}"
             )
         if isinstance(x, SetVar):
             raise ModelError(f"cannot assume {name}: it is a set")

@@ -18,6 +18,7 @@ from metas.annotations.language.search_values import (
 )
 from metas.annotations.language.terms import FloatVar, IntVar, SolveItem
 from metas.annotations.parallel.division import Division
+from metas.fzn_backend.reader.names import withdraw_names
 from metas.fzn_backend.reports.batches import Batch, Shown
 from metas.fzn_backend.search.driver import Driver
 from metas.fzn_backend.search.instance import Instance, Request
@@ -48,6 +49,7 @@ class SequentialSearch:
     ) -> None:
         """`printed` and `printed_reals` are the model's variables that tell solutions apart."""
         heap, model, solve = self._heap, self._model, self._solve
+        withdraw_names(model)
         self.assumed = withdraw_assumed(
             model
         )  # they are imposed; only a core treats them otherwise
@@ -169,7 +171,7 @@ class SequentialSearch:
     @property
     def may_begin_again(self) -> bool:
         """Whether it can serve for another query, with the objective's bound as an assumption."""
-        if self._request.restart_values:
+        if self._request.restart_values or self.search.has_queue:  # these remember earlier runs
             return False
         if not self.is_optimising:  # an enumeration of floats skips the points that it has seen
             return not (self._request.options.enumerates and has_reals(self._model))

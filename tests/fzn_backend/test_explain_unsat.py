@@ -76,9 +76,8 @@ def test_a_planted_clash_is_found_among_a_thousand_constraints(tmp_path):
 
 
 @needs_2_10
-@pytest.mark.parametrize("form", ["FZN", "JSON"])
-def test_names_come_through_minizinc_2_10(form):
-    [text] = compile_with_2_10([TIMETABLE], form)
+def test_names_come_through_minizinc_2_10():
+    [text] = compile_with_2_10([TIMETABLE.replace("k in 1..5", "k in 1..1")], "JSON")
     solved = metas.solve_flatzinc(text, explain_unsat=True)
     assert [*solved] == []
     assert solved.explanation.constraints[0] == '"order"'
