@@ -57,6 +57,7 @@ class BackgroundSearch:
         self._searching: Stream | None = None
         self._is_stopped = self._is_closed = self._has_ended = False
         self._compilers: list[weakref.ref[Compiler]] = []
+        self._stopping = threading.RLock()  # a collection may close a run on any thread
         self._held_back: list[Batch] | None = None  # once the search is over
         self._cores: Cores | None = None
         self.clean_ups: list[Callable[[], object]] = [self._room.release, self._stop]
@@ -75,7 +76,7 @@ class BackgroundSearch:
 
     def _work(self, source: Source, open_job: OpenJob) -> None:
         try:
-            with placed_in(source), open_job(self._watch) as job:
+            with placed_in(source), open_job(self._watch) as job, self._watching():
                 self._form = job.form
                 self._searching = searching = open_stream(job, self._open_pool)
                 if job.improves and not self._is_closed:
@@ -101,6 +102,15 @@ class BackgroundSearch:
         except BaseException as error:  # past the deadline, it is the stop that has caused it
             self._messages.put(error if time.monotonic() < self._deadline else None)
 
+    @contextlib.contextmanager
+    def _watching(self) -> Iterator[None]:
+        """Afterwards its searches may work for another run, which a late stop must not reach."""
+        try:
+            yield
+        finally:
+            with self._stopping:
+                self._compilers.clear()
+
     def _watch(self, compiler: Compiler) -> None:
         self._compilers.append(weakref.ref(compiler))
         if self._is_stopped:
@@ -108,9 +118,10 @@ class BackgroundSearch:
 
     def _stop(self) -> None:
         self._is_stopped = True
-        for reference in self._compilers:
-            if compiler := reference():
-                compiler.store.stop_requested = True
+        with self._stopping:
+            for reference in self._compilers:
+                if compiler := reference():
+                    compiler.store.stop_requested = True
         if self._cores:
             self._cores.close()
 

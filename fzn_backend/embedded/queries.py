@@ -56,14 +56,13 @@ class Queries:
         for end, direction in zip(ends, (-1, 1), strict=True):
             if value is not None and end in (None, direction * math.inf):
                 continue
-            if not isinstance(end, Real) or not abs(end) <= MAX_VALUE:
+            if not isinstance(end, Real) or not (end <= MAX_VALUE and -end <= MAX_VALUE):
                 raise ModelError(
                     f"cannot assume {name}: expected a number within ±{MAX_VALUE}, a bool, a range "
                     f"or a pair (low, high), but found {value!r}"
                 )
-            yield Bound(
-                x, direction, direction * (int if isinstance(end, Integral) else float)(end)
-            )
+            number = int(end) if isinstance(end, Integral) else float(end)
+            yield Bound(x, direction, direction * number)
 
     @contextmanager
     def job(self, assumed: list[Assumption], watch: Callable[[Compiler], None]) -> Iterator[Job]:
