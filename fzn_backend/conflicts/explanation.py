@@ -24,7 +24,8 @@ from metas.solvers.model import SATISFY, WITHDRAWN, Model, Real, set_variable_bo
 # number in sight. In far wider domains, propagation can take hours.
 WIDENING = 100
 MAX_DOMAINS = 50  # that are each tested; of more, it is only asked whether any matters
-MAX_LINES = 100  # of each list
+MAX_LINES = 100  # about domains
+MAX_CONSTRAINT_LINES = 2000  # of a set that may not be minimal, and so may be most of the model
 
 
 class Explanation(NamedTuple):
@@ -41,7 +42,7 @@ class Explanation(NamedTuple):
             lines += ["These constraints conflict, and each of them is needed for that:"]
         elif self.constraints:
             lines += ["These constraints conflict, but the set may not be minimal:"]
-        lines += _listed(self.constraints, None if self.is_minimal else MAX_LINES)
+        lines += _listed(self.constraints, None if self.is_minimal else MAX_CONSTRAINT_LINES)
         if self.domains:
             lines += ["The conflict relies on these domains:", *_listed(self.domains, MAX_LINES)]
         return "\n".join([*lines, *self.notes])
