@@ -22,7 +22,7 @@ from metas.solvers.model import SATISFY, WITHDRAWN, Model, Real, set_variable_bo
 
 # A domain matters if the conflict goes away once it is wider by this much, plus twice the greatest
 # number in sight. In far wider domains, propagation can take hours.
-WIDENING = 100
+WIDENING, MAX_CONSTANT = 100, 100_000
 MAX_DOMAINS = 50  # that are each tested; of more, it is only asked whether any matters
 MAX_LINES = 100  # about domains
 MAX_CONSTRAINT_LINES = 2000  # of a set that may not be minimal, and so may be most of the model
@@ -92,7 +92,7 @@ class Explainer:
             flat.numbers_in(self._groups.members),
         )
 
-        self._greatest_constant = flat.greatest_constant(places)
+        self._greatest_constant = min(flat.greatest_constant(places), MAX_CONSTANT)
 
         def check_domains(kept: list[Variable], budget: int) -> list[Variable] | Unrefuted:
             return self._check(places, {*numbers} - {*kept}, budget) or kept

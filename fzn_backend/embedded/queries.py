@@ -52,11 +52,13 @@ class Queries:
             raise ModelError(f"cannot assume {name}: it is a set")
         if isinstance(value, range) and value.step == 1:
             value = value.start, value.stop - 1
-        ends = value if isinstance(value, tuple) and len(value) == 2 else (value, value)
+        ends: tuple[Any, ...] = (
+            value if isinstance(value, tuple) and len(value) == 2 else (value, value)
+        )
         for end, direction in zip(ends, (-1, 1), strict=True):
             if value is not None and end in (None, direction * math.inf):
                 continue
-            if not isinstance(end, Real) or not (end <= MAX_VALUE and -end <= MAX_VALUE):
+            if not _is_number(end):
                 raise ModelError(
                     f"cannot assume {name}: expected a number within ±{MAX_VALUE}, a bool, a range "
                     f"or a pair (low, high), but found {value!r}"
@@ -87,3 +89,8 @@ class Queries:
             self._kept = IncrementalSearch(job.solving, job.flatzinc.solve, job.options.enumerates)
         job.core_search = search_for_cores(job)
         return job
+
+
+def _is_number(value: Any) -> bool:
+    size: Any = abs(value) if isinstance(value, Real) else math.inf
+    return bool(size <= MAX_VALUE)  # which is false of NaN
