@@ -17,6 +17,10 @@ RESERVE = 0.04  # of the memory, kept free so that there is time to print
 
 
 def peak_megabytes() -> float | None:
+    # `getrusage` comes second, as on Linux it also counts the process that started this one.
+    with contextlib.suppress(OSError), open("/proc/self/status", "rb") as status:
+        if found := re.search(rb"VmHWM:\s+(\d+) kB", status.read()):
+            return int(found[1]) * 1024 / MEGABYTE
     with contextlib.suppress(ImportError):  # Windows has no `resource`
         import resource
 

@@ -98,7 +98,9 @@ def test_every_combinator_of_the_library_is_documented():
         (ROOT / "mznlib" / "metas.mzn").read_text(),
         re.M,
     )
-    pages = page("combinators.md") + page("strategies.md")
+    pages = "".join(
+        map(page, ["combinators.md", "strategies.md", "objectives.md", "unsatisfiable.md"])
+    )
     assert len(functions) > 50
     assert [name for name in functions if not re.search(rf"\b{name}\(", pages)] == []
 

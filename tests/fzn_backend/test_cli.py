@@ -134,6 +134,11 @@ def test_unprinted_variables_do_not_repeat_a_solution_even_when_searched_on():
     assert len(fzn_metas(model, "-a").solutions) == 5
 
 
+def test_peak_memory_leaves_out_the_calling_process():
+    ballast = b"x" * (300 << 20)
+    assert fzn_metas("solve satisfy;", "-s").statistics["peakMem"] < len(ballast) >> 21
+
+
 def test_the_time_limit_ends_a_long_propagation_in_bounded_memory():
     printed = fzn_metas(CRAWLS, "-t", "3000", "-s")
     assert (printed.code, printed.solutions, printed.status) == (0, ["x = 0;"], None)
