@@ -81,14 +81,12 @@ def sorted_distinct(memory: Memory, values: Array[int]) -> Array[int]:
 @inline
 def count_below(ascending: Array[int], value: int) -> int:
     """Also the place of the first element that is at least `value`."""
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) >> 1
-        if ascending[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    low, length = 0, len(ascending)
+    while length > 1:  # in this form it compiles without a branch that could be mispredicted
+        half = length >> 1
+        low += half * (ascending[low + half - 1] < value)
+        length -= half
+    return low + (length > 0 and ascending[low] < value)
 
 
 @kernel

@@ -21,7 +21,7 @@ from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_into, new, new_array, push
 from metas.solvers.linear.branching import new_pseudocosts, offer_fractional, update_pseudocosts
 from metas.solvers.linear.certificate import certify, new_certificate
-from metas.solvers.linear.cuts.separation import load_rounding_cuts, new_separator
+from metas.solvers.linear.cuts.separation import load_root_cuts, new_separator
 from metas.solvers.linear.inference import (
     MAX_ROUNDS,
     MAX_ROUNDS_AT_ROOT,
@@ -151,7 +151,7 @@ def _cut_and_solve(this: LinearSolver) -> int:
         before, this.cut_rounds = objective_value(this), this.cut_rounds - 1
         if simplex.work >= simplex.work_limit or simplex.has_new_rows:
             return outcome
-        if not load_rounding_cuts(this.separator):
+        if not load_root_cuts(this.separator):
             break
         unload_slack_cuts(this.pool)
         outcome = solve_relaxation(this, ITERATIONS_AT_ROOT, this.last_cutoff)

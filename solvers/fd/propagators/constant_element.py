@@ -1,8 +1,8 @@
 """result = array[index], for an array of constants. Domain consistent.
 
-Where learning is favoured, the indices are kept in the order of their entries, so that a run takes
-time only for what has changed. A result that no other constraint reads beyond its bounds, such as
-a cost, then gets bounds only.
+Where learning is favoured or few entries differ, the indices are kept in the order of their
+entries, so that a run takes time only for what has changed. With learning, a result that no other
+constraint reads beyond its bounds, such as a cost, gets bounds only.
 """
 
 from __future__ import annotations
@@ -17,7 +17,14 @@ from metas.solvers.fd.call import (
     share,
 )
 from metas.solvers.kernel.arithmetic import INFINITY, is_infinite
-from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.intrinsics import (
+    ALL_BITS,
+    END,
+    bit,
+    highest_bit,
+    lowest_bit,
+    without_lowest_bit,
+)
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import as_struct, new, new_array
 from metas.solvers.kernel.sorting import count_below, indices, permuted, sort_by, sorted_distinct
@@ -30,7 +37,16 @@ from metas.solvers.store.citing import (
     removed_value,
     ruled_out,
 )
-from metas.solvers.store.domains import contains, lb, ub, values
+from metas.solvers.store.domains import (
+    WORD_BITS,
+    contains,
+    lb,
+    ub,
+    value_bits,
+    values,
+    word_of,
+    words_for,
+)
 from metas.solvers.store.narrowing import hole_trigger, remove, remove_range, set_bounds
 from metas.solvers.store.propagator import (
     ON_DOMAIN,
@@ -54,6 +70,7 @@ from metas.solvers.store.state import (
     Propagator,
     Store,
     new_cell,
+    new_cells,
     read,
     update,
 )
@@ -61,6 +78,7 @@ from metas.solvers.views import Var
 
 ON_INDEX, ON_RESULT = range(1, 3)  # what an inference is about
 ONE_DIMENSION = 0
+MANY_REPEATS = 6  # of each entry, from which watching one index per entry beats scanning them all
 MAX_TIMELESS_ENTRIES = 128  # longer reasons cost more to try than they save in a nogood
 
 
@@ -70,8 +88,7 @@ class Lookup(Shared):
     ranks: Array[int]  # of each entry among the distinct ones
     by_entry: Array[int]  # the indices, sorted by their entries
     first_places: Array[int]  # per rank, and one past the last: where it begins in `by_entry`
-    seen: Array[int]  # per rank: the last run in which some index led to it
-    run: int
+    seen: Array[int]  # scratch: a bit per rank, which is zero between runs
 
 
 class ConstantElement(Propagator):
@@ -80,30 +97,77 @@ class ConstantElement(Propagator):
     result: Var
 
 
+class ScannedElement(ConstantElement):
+    """Each run looks at all the values of the index."""
+
+    supported: Cell  # a bit per rank: those that the last run left in the result
+    has_new_holes: bool  # in the result; without any, its bounds tell which entries it has
+
+
 @kernel
-def _propagate_constants(store: Store, this: ConstantElement) -> int:
-    table, index, result = this.table, this.index, this.result
-    table.run += 1
-    first, last, least, greatest = END, 0, END, 0
-    for i in values(store, index):
-        if contains(store, result, table.entries[i]):
-            rank = table.ranks[i]
-            table.seen[rank] = table.run
-            first, last, least, greatest = min(first, i), i, min(least, rank), max(greatest, rank)
+def _on_scanned_result(store: Store, this: ScannedElement, payload: int, event: Event) -> None:
+    if event.cause != noting(this, ON_RESULT):
+        this.has_new_holes |= event.trigger == hole_trigger(this.result)
+    wake(store, this, event)
+
+
+@inline
+def _scan_index(store: Store, this: ScannedElement) -> tuple[int, int, bool]:
+    """Mark the ranks that are left. Gives the first and the last index whose entries are left, and
+    whether any index has lost its entry."""
+    entries, ranks, seen = this.table.entries, this.table.ranks, this.table.seen
+    low, high = lb(store, this.result), ub(store, this.result)
+    may_lack, this.has_new_holes = this.has_new_holes or this.repeats_variable, False
+    first, last, has_lost = END, 0, False
+    for base in range(lb(store, this.index), ub(store, this.index) + 1, WORD_BITS):
+        bits = value_bits(store, this.index, base)
+        while bits:
+            i, bits = base + lowest_bit(bits), without_lowest_bit(bits)
+            entry = entries[i]
+            if low <= entry <= high and (not may_lack or contains(store, this.result, entry)):
+                seen[word_of(ranks[i])] |= bit(ranks[i])
+                first, last = min(first, i), i
+            else:
+                has_lost = True
+    return first, last, has_lost
+
+
+@inline
+def _keep_seen_ranks(store: Store, this: ScannedElement) -> bool:
+    """Narrow the result, and clear the marks. Tells whether one rank is left."""
+    table, seen, cause = this.table, this.table.seen, noting(this, ON_RESULT)
+    first, last = 0, len(seen) - 1
+    while not seen[first]:
+        first += 1
+    while not seen[last]:
+        last -= 1
+    least = first * WORD_BITS + lowest_bit(seen[first])
+    greatest = last * WORD_BITS + highest_bit(seen[last])
+    set_bounds(store, this.result, table.distinct[least], table.distinct[greatest], cause)
+    for word in range(first, last + 1):
+        lost = read(store, this.supported + word) & ~seen[word]
+        update(store, this.supported + word, seen[word])
+        seen[word] = 0
+        while lost:
+            rank, lost = word * WORD_BITS + lowest_bit(lost), without_lowest_bit(lost)
+            if least < rank < greatest:
+                remove(store, this.result, table.distinct[rank], cause)
+    return least == greatest
+
+
+@kernel
+def _propagate_constants(store: Store, this: ScannedElement) -> int:
+    table, index, cause = this.table, this.index, noting(this, ON_INDEX)
+    first, last, has_lost = _scan_index(store, this)
     if first == END:
         return FAILED
-    remove_range(store, index, lb(store, index), first - 1, noting(this, ON_INDEX))
-    remove_range(store, index, last + 1, ub(store, index), noting(this, ON_INDEX))
-    set_bounds(
-        store, result, table.distinct[least], table.distinct[greatest], noting(this, ON_RESULT)
-    )
-    for i in values(store, index):
-        if table.seen[table.ranks[i]] != table.run:
-            remove(store, index, i, noting(this, ON_INDEX))
-    for rank in range(least + 1, greatest):
-        if table.seen[rank] != table.run:
-            remove(store, result, table.distinct[rank], noting(this, ON_RESULT))
-    return ENTAILED if least == greatest else AT_FIXPOINT
+    if has_lost:
+        remove_range(store, index, lb(store, index), first - 1, cause)
+        remove_range(store, index, last + 1, ub(store, index), cause)
+        for i in values(store, index):
+            if not table.seen[word_of(table.ranks[i])] & bit(table.ranks[i]):
+                remove(store, index, i, cause)
+    return ENTAILED if _keep_seen_ranks(store, this) else AT_FIXPOINT
 
 
 @inline
@@ -229,7 +293,8 @@ def _explain_sorted(store: Store, this: SortedElement, inference: Inference) -> 
 @kernel
 def _prepare_sorted(store: Store, this: SortedElement) -> None:
     table = this.table
-    if this.insisted or has_other_hole_readers(store, this, this.result):
+    is_read = this.insisted or has_other_hole_readers(store, this, this.result)
+    if len(table.distinct) > 2 and (is_read or not store.favours_learning):
         this.residues = permuted(
             store.memory, table.by_entry, table.first_places[: len(table.distinct)]
         )
@@ -256,7 +321,7 @@ def _lookup_of(call: Call, entries: Array[int]) -> Lookup:
         table.entries, table.distinct = entries, sorted_distinct(memory, entries)
         table.ranks = new_array(memory, int, len(entries))
         table.by_entry = indices(memory, len(entries))
-        table.seen = new_array(memory, int, len(table.distinct))
+        table.seen = new_array(memory, int, words_for(len(table.distinct)))
         table.first_places = new_array(memory, int, len(table.distinct) + 1)
         sort_by(table.by_entry, entries)
         for place, i in enumerate(table.by_entry):
@@ -274,11 +339,12 @@ def post_constant_element(call: Call, index: Var, entries: Array[int], result: V
     set_bounds(store, index, 0, len(entries) - 1, GIVEN)
     restrict_to_values(store, result, table.distinct)
     require_bits(store, index)
-    if store.favours_learning:
+    if store.favours_learning or len(table.distinct) * MANY_REPEATS <= len(entries):
         _post_sorted(call, index, table, result)
         return
-    this = new_propagator(store, ConstantElement, _propagate_constants, LINEAR)
+    this = new_propagator(store, ScannedElement, _propagate_constants, LINEAR)
+    this.supported, this.has_new_holes = new_cells(store, len(table.seen), ALL_BITS), True
     this.index, this.table, this.result = index, table, result
     this.explain = _explain_constants
     subscribe(store, this, index, ON_DOMAIN)
-    subscribe(store, this, result, ON_DOMAIN)
+    advise(store, this, result, ON_DOMAIN, _on_scanned_result, 0)

@@ -1,7 +1,8 @@
 """result = array[index], for arrays of variables, and the builtins in one or two dimensions.
 
-Domain consistent, with watched literals (Gent, Jefferson and Miguel, CP 2006). A wide result gets
-bounds only. So does one that nothing else reads beyond its bounds, where learning is favoured.
+Domain consistent, with watched literals (Gent, Jefferson and Miguel, CP 2006) and a word of values
+at a time. A wide result gets bounds only. So does one that nothing else reads beyond its bounds,
+where learning is favoured.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ from metas.solvers.fd.registry import (
     constraint,
 )
 from metas.solvers.kernel.arithmetic import INFINITY
-from metas.solvers.kernel.intrinsics import END
+from metas.solvers.kernel.intrinsics import END, bit, lowest_bit, without_lowest_bit
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import array_of, new_array
 from metas.solvers.model import DOMAIN_STRENGTH, VARIABLE, Value
@@ -47,6 +48,7 @@ from metas.solvers.store.citing import (
 )
 from metas.solvers.store.cycles import assume, derive_equal
 from metas.solvers.store.domains import (
+    WORD_BITS,
     contains,
     domain_of,
     first_common_value,
@@ -54,6 +56,7 @@ from metas.solvers.store.domains import (
     lb,
     span,
     ub,
+    value_bits,
     values,
 )
 from metas.solvers.store.narrowing import keep_common, remove, set_bounds
@@ -62,7 +65,6 @@ from metas.solvers.store.propagator import (
     advise,
     lost_values,
     new_propagator,
-    schedule,
     subscribe,
     wake,
 )
@@ -74,13 +76,16 @@ from metas.solvers.store.state import (
     FAILED,
     GIVEN,
     LINEAR,
-    PRUNED,
+    Cell,
     Derivation,
     Event,
     Inference,
     Propagator,
     Store,
+    new_cell,
     new_variable,
+    read,
+    update,
 )
 from metas.solvers.views import TRUE, Var, negated, shifted
 
@@ -93,7 +98,6 @@ MAX_SPAN_WHEN_LEARNING = 1 << 6  # holes in a wide result make long nogoods
 class Entry(Struct):
     x: Var
     common: int  # watched: a value that it shares with the result
-    duties: int  # how many of the result's values watch this entry
 
 
 class Element(Propagator):
@@ -101,33 +105,23 @@ class Element(Propagator):
     entries: Array[Entry]
     result: Var
     origin: int
-    supports: Array[int]  # watched: per value of the result from `origin` on, an entry with it
+    residues: Array[int]  # per value of the result from `origin` on: an entry that last had it
+    supporters: Cell  # a bit for each entry, modulo 64, that the result's values rely on
     needs_filtering: bool  # some entry may have lost its last value in common with the result
 
 
 @kernel
 def _on_entry(store: Store, this: Element, i: int, event: Event) -> None:
-    entry = this.entries[i]
-    if contains(store, this.index, i):
-        if entry.duties or not len(this.supports) or not contains(store, entry.x, entry.common):
-            schedule(store, this)
-
-
-@kernel
-def _on_entry_if_needed(store: Store, this: Element, i: int, event: Event) -> None:
-    """`_on_entry`, which also looks at whether the lost values were supporting anything."""
     entry, result = this.entries[i], this.result
     if not contains(store, this.index, i):
         return
     low, high = lost_values(entry.x, event)
     this.needs_filtering |= low <= entry.common <= high
-    is_needed = this.needs_filtering or is_fixed(store, this.index)
-    is_needed |= low <= lb(store, result) <= high or low <= ub(store, result) <= high
-    if entry.duties and not this.queued:
-        for value in range(max(low, lb(store, result)), min(high, ub(store, result)) + 1):
-            is_needed |= this.supports[value - this.origin] == i
-    if is_needed:
-        schedule(store, this)
+    least, greatest = lb(store, result), ub(store, result)
+    is_relied_on = read(store, this.supporters) & bit(i) != 0 or is_fixed(store, this.index)
+    is_relied_on |= not len(this.residues) and (low <= least or high >= greatest)
+    if this.needs_filtering or (is_relied_on and low <= greatest and high >= least):
+        wake(store, this, event)
 
 
 @kernel
@@ -137,9 +131,9 @@ def _on_result(store: Store, this: Element, payload: int, event: Event) -> None:
 
 
 @kernel
-def _drop_unread_supports(store: Store, this: Element) -> None:
+def _drop_unread_residues(store: Store, this: Element) -> None:
     if not has_other_hole_readers(store, this, this.result):
-        this.supports, this.entries[0].duties = this.supports[:0], 0
+        this.residues = this.residues[:0]
 
 
 @inline
@@ -166,39 +160,59 @@ def _bound_result(store: Store, this: Element) -> None:
     set_bounds(store, this.result, low, high, noting(this, ON_RESULT))
 
 
-@kernel
-def _propagate_variables(store: Store, this: Element) -> int:
-    index, result = this.index, this.result
-    if this.needs_filtering or not store.favours_learning:
-        _filter_index(store, this)
-        this.needs_filtering = False
-    if store.failed:
-        return FAILED
-    _bound_result(store, this)
-    if len(this.supports):
-        _support_values(store, this)
-    if is_fixed(store, index):
-        x = this.entries[lb(store, index)].x
-        keep_common(store, x, result, noting(this, ON_ENTRY))
-        keep_common(store, result, x, noting(this, ON_RESULT))
-        return ENTAILED if is_fixed(store, x) and is_fixed(store, result) else PRUNED
-    return AT_FIXPOINT
+@inline
+def _lacking_support(store: Store, this: Element, base: int) -> tuple[int, int]:
+    """Of a word of the result's values: those that no entry has, and the entries that have some."""
+    lacking, supporters = value_bits(store, this.result, base), 0
+    residues = this.residues[base - this.origin :]
+    while lacking:
+        i = residues[lowest_bit(lacking)]
+        if not contains(store, this.index, i):
+            break
+        common = lacking & value_bits(store, this.entries[i].x, base)
+        if not common:
+            break
+        lacking, supporters = lacking ^ common, supporters | bit(i)
+    if lacking:
+        for i in values(store, this.index):
+            common = lacking & value_bits(store, this.entries[i].x, base)
+            if common:
+                residues[lowest_bit(lacking)] = residues[lowest_bit(common)] = i
+                lacking, supporters = lacking ^ common, supporters | bit(i)
+                if not lacking:
+                    break
+    return lacking, supporters
 
 
 @kernel
 def _support_values(store: Store, this: Element) -> None:
-    for value in values(store, this.result):
-        old = this.supports[value - this.origin]
-        if contains(store, this.index, old) and contains(store, this.entries[old].x, value):
-            continue
-        for i in values(store, this.index):
-            if contains(store, this.entries[i].x, value):
-                this.supports[value - this.origin] = i
-                this.entries[old].duties -= 1
-                this.entries[i].duties += 1
-                break
-        else:
-            remove(store, this.result, value, noting(this, ON_RESULT))
+    all_supporters = 0
+    for base in range(lb(store, this.result), ub(store, this.result) + 1, WORD_BITS):
+        lacking, supporters = _lacking_support(store, this, base)
+        all_supporters |= supporters
+        while lacking:
+            remove(store, this.result, base + lowest_bit(lacking), noting(this, ON_RESULT))
+            lacking = without_lowest_bit(lacking)
+    update(store, this.supporters, all_supporters)
+
+
+@kernel
+def _propagate_variables(store: Store, this: Element) -> int:
+    index, result = this.index, this.result
+    if this.needs_filtering and not is_fixed(store, index):
+        _filter_index(store, this)
+    this.needs_filtering = False
+    if store.failed:
+        return FAILED
+    if is_fixed(store, index):
+        x = this.entries[lb(store, index)].x
+        keep_common(store, result, x, noting(this, ON_RESULT))
+        keep_common(store, x, result, noting(this, ON_ENTRY))
+        return ENTAILED if is_fixed(store, x) and is_fixed(store, result) else AT_FIXPOINT
+    _bound_result(store, this)
+    if len(this.residues) and not store.failed:
+        _support_values(store, this)
+    return AT_FIXPOINT
 
 
 @kernel
@@ -249,21 +263,19 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
     this = new_propagator(store, Element, _propagate_variables, LINEAR)
     this.index, this.result, this.origin = index, result, lb(store, result)
     this.explain, this.needs_filtering = _explain_variables, True
-    this.as_inequality = _as_inequality
+    this.as_inequality, this.supporters = _as_inequality, new_cell(store, 0)
     this.entries = new_array(store.memory, Entry, len(xs))
     is_frugal = store.favours_learning and call.strength != DOMAIN_STRENGTH
     if span(store, result) < (MAX_SPAN_WHEN_LEARNING if is_frugal else MAX_WATCHED_SPAN):
-        this.supports = new_array(store.memory, int, span(store, result) + 1)
-        this.entries[0].duties = len(this.supports)
+        this.residues = new_array(store.memory, int, span(store, result) + 1)
     if is_frugal:
-        this.prepare = _drop_unread_supports
-    advisor = _on_entry_if_needed if store.favours_learning else _on_entry
+        this.prepare = _drop_unread_residues
     for i in range(len(xs)):
         this.entries[i].x = xs[i]
         if contains(store, index, i):
             if has_bits and span(store, xs[i]) < MAX_ENTRY_BITS // len(xs):
                 require_bits(store, xs[i])  # for the result's holes, which it may come to share
-            advise(store, this, xs[i], ON_DOMAIN, advisor, i)
+            advise(store, this, xs[i], ON_DOMAIN, _on_entry, i)
     subscribe(store, this, index, ON_DOMAIN)
     advise(store, this, result, ON_DOMAIN, _on_result, 0)
 

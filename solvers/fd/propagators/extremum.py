@@ -27,7 +27,12 @@ from metas.solvers.store.narrowing import fail, remove, set_bounds, set_lb, set_
 from metas.solvers.store.propagator import (
     ON_BOUNDS,
     ON_DOMAIN,
+    ON_LB,
+    ON_UB,
+    advise,
+    lost_values,
     new_propagator,
+    schedule,
     subscribe,
     subscribe_all,
 )
@@ -40,6 +45,7 @@ from metas.solvers.store.state import (
     LINEAR,
     PRUNED,
     Derivation,
+    Event,
     Inference,
     Propagator,
     Store,
@@ -69,6 +75,19 @@ def _propagate_maximum(store: Store, this: Maximum) -> int:
     if candidates == 1:
         set_lb(store, this.xs[candidate], low, noting(this, ON_FIRST + candidate))
     return PRUNED if candidates else FAILED
+
+
+@kernel
+def _on_element_raised(store: Store, this: Maximum, x: Var, event: Event) -> None:
+    set_lb(store, this.result, lb(store, x), noting(this, ON_RESULT))
+
+
+@kernel
+def _on_element_lowered(store: Store, this: Maximum, x: Var, event: Event) -> None:
+    """It matters only if the element can no longer reach one of the result's bounds."""
+    low, high = lost_values(x, event)
+    if low <= lb(store, this.result) <= high or low <= ub(store, this.result) <= high:
+        schedule(store, this)
 
 
 @kernel
@@ -133,7 +152,9 @@ def post_maximum(call: Call, xs: Array[Var], result: Var) -> None:
     this.xs, this.result = xs, result
     this.explain = _explain_maximum
     this.as_inequality = _maximum_as_inequality
-    subscribe_all(call.store, this, xs, ON_BOUNDS)
+    for x in xs:
+        advise(call.store, this, x, ON_LB, _on_element_raised, x)
+        advise(call.store, this, x, ON_UB, _on_element_lowered, x)
     subscribe(call.store, this, result, ON_BOUNDS)
 
 

@@ -17,6 +17,7 @@ from metas.solvers.store.narrowing import fix, remove, remove_range, set_bounds,
 from metas.solvers.store.propagator import ON_BOUNDS, ON_DOMAIN, new_propagator, subscribe
 from metas.solvers.store.representation import MAX_DISCRETE_SPAN, expect_holes
 from metas.solvers.store.state import (
+    AT_FIXPOINT,
     CHEAP,
     CONFLICT,
     ENTAILED,
@@ -177,8 +178,13 @@ class Absolute(Propagator):
 @kernel
 def _propagate_absolute(store: Store, this: Absolute) -> int:
     x, z = this.x, this.z
-    set_bounds(store, z, _least_magnitude(store, x), magnitude(store, x), this.cause)
-    _confine_magnitude(store, x, lb(store, z), ub(store, z), this.cause)
+    least, greatest = _least_magnitude(store, x), magnitude(store, x)
+    set_lb(store, z, least, this.cause)
+    set_ub(store, z, greatest, this.cause)
+    if lb(store, z) > least or ub(store, z) < greatest:
+        _confine_magnitude(store, x, lb(store, z), ub(store, z), this.cause)
+    elif not this.on_domains:
+        return AT_FIXPOINT
     if this.on_domains and not store.failed:
         for value in values(store, z):
             if not (contains(store, x, value) or contains(store, x, -value)):

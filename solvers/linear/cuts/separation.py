@@ -19,6 +19,11 @@ from metas.solvers.linear.cuts.aggregation import (
     new_aggregator,
     write_aggregate,
 )
+from metas.solvers.linear.cuts.conflict_graph import (
+    ConflictGraph,
+    new_conflict_graph,
+    separate_cliques,
+)
 from metas.solvers.linear.cuts.rounding import (
     LEAST_EFFICACY,
     Rounder,
@@ -33,8 +38,9 @@ from metas.solvers.linear.program import LinearProgram, LoadedRow, load_row
 from metas.solvers.linear.sparse import zeros
 from metas.solvers.primitives import Row, activity_at, new_cut
 
-MAX_CUTS = 60
+MAX_CUTS, ROWS_PER_FURTHER_CUT = 60, 16  # in one round
 MAX_TABLEAU_ROWS = 60
+MAX_ROUNDS_WITHOUT_CLIQUES = 2  # after so many in a row, probing for them is given up
 MAX_PARALLELISM = 0.9
 MAX_AGGREGATED = 6  # rows in one sum
 MAX_TERMS = 500  # of a cut, beside a tenth of the columns
@@ -50,6 +56,8 @@ class Separator(Struct):
     rounder: Rounder
     aggregator: Aggregator
     subtours: Subtours
+    conflicts: ConflictGraph
+    rounds_without_cliques: int
     found: Vector[Ref[Row]]
     order: Vector[int]  # scratch, as are the rest
     keys: Vector[int]
@@ -63,7 +71,7 @@ def new_separator(program: LinearProgram) -> Separator:
     memory = program.store.memory
     this = new(memory, Separator)
     this.program, this.rounder, this.subtours = program, new_rounder(program), new(memory, Subtours)
-    this.aggregator = new_aggregator(this.rounder)
+    this.aggregator, this.conflicts = new_aggregator(this.rounder), new_conflict_graph(program)
     this.subtours.program, this.dense = program, new_array(memory, float, len(program.axes))
     return this
 
@@ -166,9 +174,10 @@ def _load_best(this: Separator, room: int) -> bool:
         )
         this.order[place], this.keys[place] = place, -bits_of(score)
     sort_by(this.order[:], this.keys)
+    most = MAX_CUTS + first // ROWS_PER_FURTHER_CUT
     for place in this.order:
         row = this.found[place]
-        has_room = len(program.loaded) - first < MAX_CUTS and len(row.terms) <= room
+        has_room = len(program.loaded) - first < most and len(row.terms) <= room
         if (
             this.keys[place]
             and has_room
@@ -191,8 +200,11 @@ def load_subtour_cuts(this: Separator) -> bool:
 
 
 @kernel
-def load_rounding_cuts(this: Separator) -> bool:
+def load_root_cuts(this: Separator) -> bool:
     """The program must be at its optimum, with bounds that hold for good."""
+    if this.rounds_without_cliques < MAX_ROUNDS_WITHOUT_CLIQUES:
+        separate_cliques(this.conflicts, this.found)
+        this.rounds_without_cliques = 0 if len(this.found) else this.rounds_without_cliques + 1
     _round_model_rows(this)
     _round_tableau_rows(this)
     room = LEAST_ROOM

@@ -112,15 +112,7 @@ def _relax_inverse(this: Relaxer) -> bool:
     return False
 
 
-@relaxes("metas_subcircuit", stage=ON_ENCODED)
-@kernel
-def _relax_subcircuit(this: Relaxer) -> bool:
-    if are_mostly_encoded(this, views_at(this, 0)):
-        _each_at_most_once(this, views_at(this, 0), _no_exceptions(this))
-    return False
-
-
-@relaxes("metas_circuit", stage=ON_ENCODED)
+@relaxes("metas_circuit", "metas_subcircuit", stage=ON_ENCODED)
 @kernel
 def _relax_circuit(this: Relaxer) -> bool:
     memory, successors = this.store.memory, _indices_at(this, 0, 1)

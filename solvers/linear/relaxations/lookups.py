@@ -8,7 +8,7 @@ from metas.solvers.fd.call import int_at, ints_at, translated
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, copy_into, new_array
-from metas.solvers.kernel.sorting import indices, sort_by
+from metas.solvers.kernel.sorting import NOT_FOUND, indices, place_of, sort_by, sorted_distinct
 from metas.solvers.linear.encodings import is_encodable, is_encoded
 from metas.solvers.linear.relaxing import (
     ON_ENCODED,
@@ -16,6 +16,7 @@ from metas.solvers.linear.relaxing import (
     Relaxer,
     add_pair,
     add_summand,
+    can_encode,
     can_encode_one,
     end_summands,
     is_value,
@@ -27,7 +28,7 @@ from metas.solvers.linear.relaxing import (
 from metas.solvers.model import VARIABLE, count_values, first_range_reaching, in_ranges
 from metas.solvers.primitives import begin_row, new_virtual
 from metas.solvers.store.domains import all_fixed, contains, is_fixed, lb, size, ub, values
-from metas.solvers.views import TRUE, ZERO, Var, negated, shifted
+from metas.solvers.views import TRUE, ZERO, Literal, Var, negated, shifted
 
 MAX_TUPLES = 1 << 12  # each has a column of its own
 MAX_CONDITIONAL_ROWS = 1 << 8  # of one `element` on variables
@@ -139,6 +140,41 @@ def _has_room_for_tuples(this: Relaxer, count: int, width: int) -> bool:
     )
 
 
+@kernel
+def _imply_one_of(this: Relaxer, literal: Literal, y: Var, ascending: Array[int]) -> None:
+    """The row names these values of `y`, or its others if those are fewer."""
+    begin_row(this.primitives)
+    add_summand(this, 1, literal)
+    if 2 * len(ascending) < size(this.store, y):
+        for value in ascending:
+            add_summand(this, -1, is_value(this, y, value))
+        end_summands(this, -inf, 0.0, TRUE)
+        return
+    for value in values(this.store, y):
+        if place_of(ascending, value) == NOT_FOUND:
+            add_summand(this, 1, is_value(this, y, value))
+    end_summands(this, -inf, 1.0, TRUE)
+
+
+@kernel
+def _relax_supports(this: Relaxer, xs: Array[Var], pairs: Array[int], side: int) -> None:
+    """Each value of one variable implies that the other has a value that goes with it."""
+    store, x, y, memory = this.store, xs[side], xs[1 - side], this.call.scratch
+    keys, order = new_array(memory, int, len(pairs) // 2), indices(memory, len(pairs) // 2)
+    for number in range(len(keys)):
+        keys[number] = pairs[2 * number + side]
+    sort_by(order, keys)
+    partners, next = new_array(memory, int, len(keys)), 0
+    for value in values(store, x):
+        count = 0
+        while next < len(keys) and keys[order[next]] == value:
+            partners[count] = pairs[2 * order[next] + 1 - side]
+            count, next = count + 1, next + 1
+        supports = sorted_distinct(memory, partners[:count])
+        if len(supports) < size(store, y):
+            _imply_one_of(this, is_value(this, x, value), y, supports)
+
+
 @relaxes("metas_table", stage=ON_ENCODED)
 @kernel
 def _relax_table(this: Relaxer) -> bool:
@@ -153,7 +189,10 @@ def _relax_table(this: Relaxer) -> bool:
             is_possible &= contains(this.store, x, cells[start + place])
         copy_into(kept[count * width :], cells[start : start + width])
         count += is_possible
-    if _has_room_for_tuples(this, count, width):
+    if width == 2 and can_encode(this, xs, 1):
+        _relax_supports(this, xs, kept[: 2 * count], 0)
+        _relax_supports(this, xs, kept[: 2 * count], 1)
+    elif _has_room_for_tuples(this, count, width):
         _relax_tuples(this, xs, kept, count)
     return False
 
