@@ -1,7 +1,7 @@
 """`activity_search`: branch on the atom that has been most active in conflicts (VSIDS).
 
-The atom is decided as the best solution has it, or else as it last was. Where no active atom is
-undecided, the node goes to the sub-search.
+The atom is decided as the best solution has it, or else by its target phase. Where no active atom
+is undecided, the node goes to the sub-search.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from metas.annotations.language.terms import Argument, term
 from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.language import kernel
 from metas.solvers.kernel.memory import null, pop, push
+from metas.solvers.learning.phases import Phases
 from metas.solvers.learning.thresholds import Bucket, offer, take_most_active, threshold_of
 from metas.solvers.store.atoms import LACKS, atom_holds, atom_is_refuted, atom_slot
 from metas.solvers.store.state import read, update
@@ -44,7 +45,9 @@ def _enter(search: Search, this: Combinator) -> None:
         send_enter(search, this.child)
         return
     x, value = view_of(variable_of(atom_slot(bucket.atom))), threshold_of(bucket.atom)
-    guide = search.incumbent if search.solutions else search.learner.phases
+    guide = search.incumbent if search.solutions else search.learner.phases.target
+    if search.solutions:
+        search.learner.phases = null(Phases)  # which spares the work of keeping them
     if bucket.atom.flagged_slot & LACKS:
         branch(search, x, EQUAL if guide[x] == value else DIFFERENT, value)
     else:

@@ -47,6 +47,8 @@ SPARE_PER_TERM, MAX_SPARE = 3, 3000
 MAX_TRIMS = 3  # passes over one core, each in the opposite order
 PATIENCE = 2  # life cycles without a core, before lighter terms are assumed too
 WIDE_TERM = 4  # a new term with this much room for each of its parts is pushed up by larger steps
+RETREAT = 4  # a push that finds no core divides the step by this
+# Cores get a fair trial at first, and a little effort even if they have closed none of the gap.
 LEAST_MERIT, TRIAL_MERIT, TRIAL_TURNS = 2, 20, 100
 
 
@@ -131,7 +133,7 @@ def _prepare(search: Search, this: CoreSearch) -> None:
     elif this.has_core or this.trims:
         _use_core(search, this)
     elif this.pushed != NO_TERM:
-        this.pushed, this.step = this.pushed if this.step else NO_TERM, this.step // 4
+        this.pushed, this.step = this.pushed if this.step else NO_TERM, this.step // RETREAT
     elif search.solutions > this.solutions or this.idle_turns >= PATIENCE:
         _lower_stratum(this)
     else:

@@ -17,6 +17,7 @@ from metas.solvers.store.propagation import effort
 
 TURN_OVERHEAD = 200  # what starting a turn costs, in steps of propagation
 REWARD, DECAY = 1.5, 0.98  # for a solution, and for a turn of the first search
+DISCOUNT_FOR_SOLUTION = 4  # a turn that finds one is charged this many times less effort
 MAX_BONUS = 4.0  # a weight stays within this factor of the one that is given
 
 
@@ -47,7 +48,7 @@ def _end_turn(search: Search, this: TakeTurns) -> None:
         for other in this.shares[1:]:
             other.bonus = max(other.bonus * DECAY, 1 / MAX_BONUS)
     elif found:
-        share.bonus, cost = min(share.bonus * REWARD, MAX_BONUS), cost // 4
+        share.bonus, cost = min(share.bonus * REWARD, MAX_BONUS), cost // DISCOUNT_FOR_SOLUTION
     elif search.nodes - this.nodes <= 1:  # it has nothing to do yet, and waits for the first
         share.effort = max(
             share.effort, first.effort * _weight(search, share) / max(_weight(search, first), TINY)

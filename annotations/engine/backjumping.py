@@ -37,6 +37,7 @@ FIRST_REVIEW = 1 << 9  # conflicts before it is first asked whether learning pay
 ATOMS_PER_CONFLICT = 1 << 10  # an analysis that cites more counts as several
 # A nogood over most of its conflict's levels says little more than that one branch failed.
 MAX_USEFUL_LBD_SHARE = 0.5
+LONG_NOGOOD, MAX_USEFUL_LBD_SHARE_IF_LONG = 64, 0.35  # atoms; these cost more to propagate
 
 
 @kernel
@@ -128,5 +129,7 @@ def review_learning(search: Search) -> None:
         drop_half(store, learner.nogoods)
     if learner.conflicts + learner.analysis.cited // ATOMS_PER_CONFLICT >= search.next_review:
         search.next_review *= 2
-        if learner.total_lbd > MAX_USEFUL_LBD_SHARE * learner.total_levels:
+        are_long = len(learner.nogoods.arena) > LONG_NOGOOD * len(learner.nogoods.places)
+        share = MAX_USEFUL_LBD_SHARE_IF_LONG if are_long else MAX_USEFUL_LBD_SHARE
+        if learner.total_lbd > share * learner.total_levels:
             store.log, store.counts_failures = null(Log), search.counts_failures

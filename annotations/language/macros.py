@@ -28,11 +28,14 @@ NEIGHBOURHOOD_PATIENCE = 4  # easy solutions from neighbourhoods, before these p
 
 
 class FreeSearchTuning(NamedTuple):
-    """The arguments of `free_search` in `metas.mzn`, with its defaults."""
+    """The defaults are those of `free_search` in `metas.mzn`, which takes the first three."""
 
     restart_unit: int = 100  # failures, times the Luby sequence
     annotation_period: int = 3  # one run in so many follows the annotation
     neighbourhood_weight: float = 1.0
+    relaxation_factor: float = 1.0  # these three multiply the usual weights
+    core_factor: float = 1.0
+    local_search_factor: float = 1.0
 
 
 def sequence(*searches: Argument) -> Term:
@@ -64,8 +67,27 @@ def every(period: int, then: Argument, other: Argument) -> Term:
     return term("metas_ifthenelse", term("at_most", term("remainder", RUN, period), 0), then, other)
 
 
+def _weights(tuning: FreeSearchTuning) -> list[Argument]:
+    def by_merit(name: str, factor: float) -> Term:
+        return term("real_add", [factor * MERIT_WEIGHT], [term("to_real", statistic(name))])
+
+    is_unsolved = term("to_real", term("at_most", statistic("solutions_so_far"), 0))
+    factor = tuning.local_search_factor
+    return [
+        1.0,
+        tuning.neighbourhood_weight,
+        by_merit("relaxation_merit", tuning.relaxation_factor),
+        by_merit("core_merit", tuning.core_factor),
+        term(
+            "real_add",
+            [factor * LOCAL_SEARCH_WEIGHT, factor * FIRST_SOLUTION_WEIGHT],
+            [1.0, is_unsolved],
+        ),
+    ]
+
+
 def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
-    unit, period, weight = tuning
+    unit, period = tuning.restart_unit, tuning.annotation_period
     annotated = sequence(search, LABEL_REST)
     active = term("metas_activity_search", annotated)
     cutoff = luby_cutoff(unit, term("add", [1, 1], [1, term("divide", RUN, period)]))
@@ -83,12 +105,6 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
         limit_failures(CORE_FAILURES, term("metas_core_search", active)),
         limit_failures(NEIGHBOURHOOD_FAILURES, term("metas_local_search", active)),
     ]
-    merits = [
-        term("real_add", [MERIT_WEIGHT], [term("to_real", statistic(name))])
-        for name in ("relaxation_merit", "core_merit")
-    ]
-    is_unsolved = term("to_real", term("at_most", statistic("solutions_so_far"), 0))
-    local = term("real_add", [LOCAL_SEARCH_WEIGHT, FIRST_SOLUTION_WEIGHT], [1.0, is_unsolved])
-    runs = restarting(-1, term("metas_take_turns", turns, [1.0, weight, *merits, local]))
+    runs = restarting(-1, term("metas_take_turns", turns, _weights(tuning)))
     runs = term("metas_with", BUDGET, FIRST_BUDGET, runs)
     return sequence(term("metas_probe_literals"), runs)

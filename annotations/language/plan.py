@@ -23,6 +23,7 @@ from metas.annotations.language.macros import (
 )
 from metas.annotations.language.on_restart import COMPLETE
 from metas.annotations.language.options import SearchOptions
+from metas.annotations.language.portfolio import job_of
 from metas.annotations.language.solve_item import AnnotationParts, subterms_of
 from metas.annotations.language.terms import Argument, FloatVar, IntVar, SetVar, Term, term
 from metas.solvers.kernel.arithmetic import MAX_VALUE
@@ -37,14 +38,6 @@ NEIGHBOURHOODS_PER_FULL_RUN = 10
 # A standard annotation is followed to the letter, unless so many solutions in a row come easily
 # that a wide objective is plainly creeping.
 CREEPING_SOLUTIONS, WIDE_OBJECTIVE = 256, 1 << 14
-
-# The free searches of a parallel portfolio.
-PORTFOLIO = (
-    FreeSearchTuning(neighbourhood_weight=0.1),
-    FreeSearchTuning(annotation_period=4, neighbourhood_weight=8.0),
-    FreeSearchTuning(restart_unit=500, annotation_period=1),
-    FreeSearchTuning(restart_unit=25, annotation_period=50),
-)
 
 
 class Plan(NamedTuple):
@@ -130,11 +123,7 @@ def plan_search(
         and compiler.completion != COOPERATE
         and has_open_integers(compiler.store)
     ):
-        tuning = (
-            PORTFOLIO[options.variant % len(PORTFOLIO)]
-            if options.is_parallel
-            else FreeSearchTuning()
-        )
+        tuning = job_of(options.variant) if options.is_parallel else FreeSearchTuning()
         search = parts.free_search or free_search(sequence(*given), tuning)
         return Plan(sequence(search, compiler.completion), may_repeat=False, restarts=True)
     search = sequence(*given, compiler.completion)

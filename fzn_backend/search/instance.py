@@ -33,6 +33,7 @@ from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import Heap, discard, new, new_array, null, to_list
 from metas.solvers.learning.exchange import Exchange
 from metas.solvers.learning.learner import new_learner
+from metas.solvers.learning.phases import new_phases
 from metas.solvers.linear.cuts.separation import Separator
 from metas.solvers.linear.diophantine import lacks_integer_solution
 from metas.solvers.model import MINIMIZE, SATISFY, Model
@@ -258,6 +259,8 @@ class Instance:
             return
         search.learner = learner = new_learner(store)
         store.log, learner.analysis.bumps = learner.log, self.parts.reads_activity
+        if self.parts.reads_activity:
+            learner.phases = new_phases(store)
         store.trail.length = 0
         if self.division is Division.PORTFOLIO:
             learner.exchange = new(self.heap.memory, Exchange)

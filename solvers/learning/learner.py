@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import copy_into, copy_of, copy_struct, new, push, resize
+from metas.solvers.kernel.memory import copy_into, copy_struct, new, push, resize
 from metas.solvers.learning.analysis import Analysis, analyse, conflict_level, resolve_back_to
 from metas.solvers.learning.exchange import Exchange, adopt_inbox, publish
 from metas.solvers.learning.explaining import explain_failure
@@ -20,10 +20,11 @@ from metas.solvers.learning.nogoods import (
     add_nogood,
     new_nogoods,
 )
+from metas.solvers.learning.phases import Phases, note_conflict, save_phases
 from metas.solvers.learning.thresholds import decay
 from metas.solvers.store.atoms import atom_slot, holds_at, opposite_atom
 from metas.solvers.store.citing import cite_decisions
-from metas.solvers.store.domains import domain_of, is_fixed
+from metas.solvers.store.domains import domain_of
 from metas.solvers.store.log import go_back, make_root, new_log
 from metas.solvers.store.narrowing import impose
 from metas.solvers.store.state import DECISION, Atom, Inference, Log, Store, read
@@ -50,7 +51,7 @@ class Learner(Struct):
     held: Vector[Atom]  # a conflict among atoms that hold at the floor
     holds_conflict: bool
     conflict_level: int
-    phases: Array[int]  # per slot: its bound when its variable was last fixed
+    phases: Phases  # only while some search reads them
     known: Array[int]  # if any: the bounds of a solution that no nogood may exclude
     has_lost_known: bool
 
@@ -66,30 +67,15 @@ def new_learner(store: Store) -> Learner:
     this.store, this.nogoods, this.analysis = store, new_nogoods(store), new(store.memory, Analysis)
     this.analysis.thresholds = this.nogoods.thresholds
     this.analysis.question = new(store.memory, Inference)
-    this.log, this.phases = (
-        new_log(store, this.nogoods),
-        copy_of(store.memory, int, store.bounds[:]),
-    )
+    this.log = new_log(store, this.nogoods)
     return this
-
-
-@inline
-def _save_phases(this: Learner, trail_mark: int) -> None:
-    store, entries = this.store, this.log.entries
-    for number in range(len(entries) - 1, 0, -1):
-        entry = entries[number]
-        if entry.trail_mark < trail_mark:
-            break
-        if is_fixed(store, entry.slot):
-            value = store.bounds[entry.slot]
-            this.phases[entry.slot], this.phases[entry.slot ^ 1] = value, -value
 
 
 @kernel
 def backtrack(this: Learner, trail_mark: int) -> None:
     """Restore the store. `assert_nogoods` then makes the assertions that were undone."""
-    if this.analysis.bumps:
-        _save_phases(this, trail_mark)
+    if this.phases:
+        save_phases(this.store, this.phases, trail_mark)
     go_back(this.store, trail_mark)
     assertions, first = this.nogoods.assertions, this.next_assertion
     while first and assertions[first - 1].trail_mark >= trail_mark:
@@ -144,8 +130,8 @@ def _cite_conflict(this: Learner) -> None:
         for atom in this.held:
             push(store.memory, this.log.reason, atom)
     else:
-        if this.analysis.bumps:
-            _save_phases(this, store.checkpoint)
+        if this.phases:
+            note_conflict(store, this.phases)
         explain_failure(store, this.analysis.question)
 
 

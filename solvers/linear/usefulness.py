@@ -16,6 +16,7 @@ FIRST_CREDIT = 4_000_000
 MAX_CREDIT = 20_000_000
 SHARE = 0.03
 REWARD = 4.0  # a refutation pays for so many solves
+AVERAGED_SOLVES = 16  # in the moving mean of their work
 # When it is insisted on, one solve may take this much, or a share of all the search's effort.
 LEAST_ALLOWANCE, ALLOWANCE_SHARE = 20_000_000, 0.25
 
@@ -53,6 +54,6 @@ def allowance(this: Usefulness, is_insisted_on: bool) -> int:
 def note_use(this: Usefulness, work: int, was_insisted_on: bool) -> None:
     this.store.other_steps += work // WORK_PER_STEP
     if not was_insisted_on:
-        this.mean_work += (work - this.mean_work) / 16
+        this.mean_work += (work - this.mean_work) / AVERAGED_SOLVES
         reward = REWARD * this.mean_work * this.store.failed
         this.credit = min(this.credit - work + reward, MAX_CREDIT)

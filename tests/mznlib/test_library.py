@@ -8,7 +8,7 @@ import metas
 from metas.solvers.fd.registry import BUILTINS
 from support.documents import documented_examples
 from support.minizinc_2_10 import LIBRARY, compile_with_2_10, needs_2_10
-from support.running import ROOT, fzn_metas, minizinc
+from support.running import EFFORT, ROOT, fzn_metas, minizinc
 
 X = "array[-1..2] of var -1..2: x;"
 Y = "array[1..3] of var 0..2: y;"
@@ -90,14 +90,16 @@ def test_the_library_declares_the_native_globals():
 def test_minizinc_2_10_compiles_to_the_same_solutions_in_both_forms():
     models = [model_of(*case) for case in CASES]
     models += [example.model for example in documented_examples() if example.flags == ["-a"]]
-    for model, text, as_json in zip(
-        models, compile_with_2_10(models), compile_with_2_10(models, "JSON"), strict=True
-    ):
+    texts = compile_with_2_10(models)
+    for model, text in zip(models, texts, strict=True):
         found, expected = fzn_metas(text, "-a", "--check"), minizinc(model, "-a", "--non-unique")
         assert (len(found.solutions), found.status) == (len(expected.solutions), expected.status), (
             model,
             found.err,
         )
+    some = slice(None, None, 1 if EFFORT > 1 else 5)
+    in_json = compile_with_2_10(models[some], "JSON")
+    for model, text, as_json in zip(models[some], texts[some], in_json, strict=True):
         assert as_json.startswith("{")
         assert solved(as_json, all_solutions=True) == solved(text, all_solutions=True), model
 

@@ -119,3 +119,69 @@ def test_lot_sizing_has_the_optimum_that_scipy_finds():
         assert (found[-1], solving.is_complete) == (pytest.approx(expected.fun, 1e-5), True)
         cuts += solving.counts["cuts"]
     assert cuts > 100
+
+
+class Choices:
+    """Variables that each pay for the value they take, under constraints that have no rows of their
+    own in the model: tables of pairs, or a subcircuit. All their solutions are listed."""
+
+    def __init__(self, rng, is_tour):
+        self.count, self.size = (6, 6) if is_tour else (7, 3)
+        domain, places = range(1, self.size + 1), range(self.count)
+        self.costs = [[rng.randint(-20, 9) for _ in domain] for _ in places]
+        if is_tour:
+            points = [p for p in itertools.permutations(domain) if is_subcircuit(p)]
+            self.constraints = [f"metas_subcircuit([{','.join(f'x{i}' for i in places)}], 1)"]
+        else:
+            points, self.constraints = [*itertools.product(domain, repeat=self.count)], []
+            for i, j in rng.sample([*itertools.combinations(places, 2)], 12):
+                pairs = {p for p in itertools.product(domain, domain) if rng.random() < 0.7}
+                pairs.add((1, 1))
+                points = [p for p in points if (p[i], p[j]) in pairs]
+                cells = [value for pair in sorted(pairs) for value in pair]
+                self.constraints.append(f"metas_table([x{i},x{j}], {cells})")
+        self.best = min(
+            sum(row[v - 1] for row, v in zip(self.costs, p, strict=True)) for p in points
+        )
+
+    def text(self):
+        places = range(self.count)
+        lines = [f"var 1..{self.size}: x{i} :: output_var; var -20..9: c{i};" for i in places]
+        lines += ["var -999..999: cost;", *(f"constraint {c};" for c in self.constraints)]
+        lines += [f"constraint array_int_element(x{i}, {self.costs[i]}, c{i});" for i in places]
+        terms = ",".join(f"c{i}" for i in places)
+        lines += [f"constraint int_lin_eq({[1] * self.count + [-1]}, [{terms},cost], 0);"]
+        return "\n".join([*lines, f"solve :: {BRANCH_AND_CUT} minimize cost;"])
+
+
+def is_subcircuit(successors):
+    visited = [node for node, successor in enumerate(successors, 1) if node != successor]
+    tour = visited[:1]
+    while tour and successors[tour[-1] - 1] != tour[0]:
+        tour.append(successors[tour[-1] - 1])
+    return len(tour) == len(visited)
+
+
+@pytest.mark.parametrize("is_tour", [False, True], ids=["cliques", "subtours"])
+def test_cuts_on_value_literals_keep_the_optimum(is_tour):
+    rng, cuts = random.Random(0), 0
+    for _ in range(EFFORT * 120):
+        choices = Choices(rng, is_tour)
+        solving, _ = started(choices.text())
+        found = [solving.objective_value for _ in solving.solutions()]
+        assert (found[-1], solving.is_complete) == (choices.best, True), choices.text()
+        cuts += solving.counts.get("cuts", 0)
+    assert cuts > 50
+
+
+def test_probing_finds_a_clique_that_no_row_shows():
+    """`!=` on a sum has no row, so only propagation knows that no two can be chosen together."""
+    pairs = [*itertools.combinations(range(9), 2)]
+    lines = [f"var 0..1: x{i} :: output_var;" for i in range(9)] + ["var 0..9: total;"]
+    lines += [f"constraint int_lin_ne([1, 1], [x{i}, x{j}], 2);" for i, j in pairs]
+    lines += [f"constraint int_lin_le([1, 1], [x{i}, x{(i + 1) % 9}], 1);" for i in range(9)]
+    xs = ",".join(f"x{i}" for i in range(9))
+    lines += [f"constraint int_lin_eq({[1] * 9 + [-1]}, [{xs},total], 0);"]
+    solving, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} maximize total;"]))
+    next(solving.solutions())
+    assert solving.objective_bound == 1
