@@ -113,8 +113,8 @@ def simulate(folder: Path) -> None:
 
     def seconds(workers: int, stretch: int) -> float:
         job = Job(read_flatzinc(source), flags, Host(print, print, source.word_at))
-        cluster = SimulatedCluster(Worker(job.solving, job.shown), workers, stretch)
-        coordinator = Coordinator(job.solving, cluster, print)
+        cluster = SimulatedCluster(Worker(job.sequential, job.shown), workers, stretch)
+        coordinator = Coordinator(job.sequential, cluster, print)
         assert [*coordinator.batches(job.shown)] and coordinator.is_complete
         return cluster.now
 

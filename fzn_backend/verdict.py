@@ -44,11 +44,11 @@ class SolutionStream:
     def __init__(self, job: Job, open_pool: OpenPool, is_limited: bool = True) -> None:
         """If it `is_limited`, it ends at the job's limit on solutions."""
         self._job, self._limit = job, job.solution_limit if is_limited else 0
-        self._search: SequentialSearch | Coordinator = job.solving
-        if job.solving.division in (Division.SPLIT, Division.PORTFOLIO):
+        self._search: SequentialSearch | Coordinator = job.sequential
+        if job.sequential.division in (Division.SPLIT, Division.PORTFOLIO):
             from metas.fzn_backend.parallel import coordinator
 
-            self._search = coordinator.Coordinator(job.solving, open_pool(job), job.host.warn)
+            self._search = coordinator.Coordinator(job.sequential, open_pool(job), job.host.warn)
         self.started = time.monotonic()
         self._solutions, self._is_complete, self.gave_up = 0, False, False
         self._objective: float | None = None
@@ -59,7 +59,7 @@ class SolutionStream:
         batches = search.batches(job.shown)
         if job.flags.check:
             batches = self._checked(batches)
-        if job.solving.may_repeat:
+        if job.sequential.may_repeat:
             batches = _without_repeats(batches)
         for batch in batches:
             if self._limit and self._solutions + batch.size >= self._limit:
@@ -69,7 +69,7 @@ class SolutionStream:
         self._is_complete = search.is_complete and search.claim != CLAIM_IS_FORFEIT
         if search.is_complete and search.claim != CLAIM_STANDS:
             job.host.warn(CLAIM_WARNINGS[search.claim])
-        self.gave_up = search.gave_up and not job.solving.store.stop_requested
+        self.gave_up = search.gave_up and not job.sequential.store.stop_requested
         if self.gave_up and not search.is_unbounded:
             job.host.warn(NO_PROOF)
 
@@ -103,7 +103,7 @@ class SolutionStream:
 
     @property
     def statistics(self) -> dict[str, float]:
-        store = self._job.solving.store
+        store = self._job.sequential.store
         statistics = {
             "solveTime": round(time.monotonic() - self.started, 6),
             "solutions": self._solutions,

@@ -49,8 +49,8 @@ from metas.solvers.primitives import (
     column_of,
     find_column,
     has_products,
+    mark_beyond_rows,
     new_primitives,
-    pin,
 )
 from metas.solvers.store.state import GIVEN, Propagator, new_cell, new_cells
 from metas.solvers.tolerances import Tolerances
@@ -67,7 +67,7 @@ class Setting(NamedTuple):
 
     tolerances: Tolerances
     printed: Sequence[Var] | None  # the output variables, if solutions are enumerated
-    may_roam: bool  # a solution on floats may lie outside the current node's box
+    may_leave_box: bool  # a solution on floats may lie outside the current node's box
     posted: Sequence[Propagator]  # the constraints that `post` combinators add
     is_depth_first: bool
     presolves: bool
@@ -124,12 +124,12 @@ def _order_variables(
 
 
 @kernel
-def _pin_beyond_rows(call: Call, primitives: Primitives) -> None:
+def _mark_domains_beyond_rows(call: Call, primitives: Primitives) -> None:
     """Note what domains say that rows and bounds cannot: holes, and bounds past 64 bits."""
     for number, variable in enumerate(call.model.variables):
         primitives.is_linear &= not len(variable.ranges)
         if variable.flags & CLAMPED:
-            pin(primitives, call.views[number])
+            mark_beyond_rows(primitives, call.views[number])
 
 
 class Cooperation:
@@ -201,7 +201,7 @@ class Cooperation:
             plugin.post(self._heap, self.translator)
             self.primitives.is_linear = False
             for x in plugin.unknowns:
-                pin(self.primitives, view_of(x.index))
+                mark_beyond_rows(self.primitives, view_of(x.index))
                 if not x.is_integer:
                     column_of(self.primitives, x.index)
 
@@ -248,14 +248,14 @@ class Cooperation:
             column_of(primitives, variable_of(self._objective))
         scratch, self._relaxer.tightens_rows = Heap(), setting.presolves
         relax_model(self._relaxer, self._relaxations, scratch.memory)
-        _pin_beyond_rows(self.call, primitives)
+        _mark_domains_beyond_rows(self.call, primitives)
         self.linear, self.fd = (
             new_linear_solver(primitives, self._objective, self._told),
             new_fd_solver(primitives),
         )
         self.points = self._new_points(setting, guard)
         self.interval = interval.new_interval_solver(self.points, self._interval_cells)
-        self.interval.has_other_judges = bool(self.plugins)
+        self.interval.has_plugin_solvers = bool(self.plugins)
         plugins = [plugin.for_kernel(guard) for plugin in self.plugins.values()]
         for place, solver in enumerate([self.linear, self.fd, *plugins, self.interval]):
             solver.is_assuming = self._is_assuming + place
@@ -276,7 +276,7 @@ class Cooperation:
         evaluator = new_evaluator(self.call, FLOAT_BUILTINS, tolerances.feasibility)
         points = new_points(primitives, evaluator, self.splitter.reals, self._objective)
         points.tolerance, points.gap, points.precision = tolerances
-        points.may_roam = setting.may_roam and not self.plugins
+        points.may_leave_box = setting.may_leave_box and not self.plugins
         for x, hint in self.hints.items():
             points.hints[find_column(primitives, variable_of(x))] = hint
         for propagator in setting.posted:

@@ -66,7 +66,7 @@ class Projection(Struct):
     is_partial: bool  # else they are all the store's
     preferred: int  # how many of them the strategy has put first
     is_strong: bool  # only then may it hold disjunctions
-    insists: bool  # a solver that has been of little use may not sit this one out
+    always_solves: bool  # a solver that has been of little use may not sit this one out
     node: int  # a count that tells nodes apart
     is_root: bool
     is_global: bool  # no decision is in force, so the store's bounds hold for good

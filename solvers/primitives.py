@@ -121,7 +121,9 @@ class Primitives(Struct):
     root_bounds: Array[int]  # the store's, before the search
     float_columns: int  # the pooled rows and the nonlinear primitives lie in the first so many
     pooled_rows: int  # so many reach their solvers through the pool; the rest relax the fd solver's
-    is_pinned: Vector[int]  # by variable: it is under a constraint that the rows do not capture
+    is_beyond_rows: Vector[
+        int
+    ]  # by variable: it is under a constraint that the rows do not capture
     is_linear: bool  # plain rows say everything
 
     row: Row  # the one being written
@@ -322,9 +324,11 @@ def add_nonlinear(this: Primitives, shape: Shape, x: Var, y: Var, z: Var) -> Non
 
 
 @inline
-def pin(this: Primitives, x: Var) -> None:
-    resize(this.store.memory, this.is_pinned, max(len(this.is_pinned), variable_of(x) + 1))
-    this.is_pinned[variable_of(x)] = True
+def mark_beyond_rows(this: Primitives, x: Var) -> None:
+    resize(
+        this.store.memory, this.is_beyond_rows, max(len(this.is_beyond_rows), variable_of(x) + 1)
+    )
+    this.is_beyond_rows[variable_of(x)] = True
 
 
 @kernel

@@ -62,7 +62,7 @@ def _run(search: Search, this: Cooperating, may_split: bool) -> int:
     projection.node, projection.is_root = search.nodes, search.nodes == 0
     projection.is_global = projection.is_root or (bool(store.log) and not store.log.level)
     projection.is_global &= not read(store, store.is_at_point)  # which opens no level
-    projection.insists = read(store, this.insists) != 0 or (
+    projection.always_solves = read(store, this.always_solves) != 0 or (
         projection.is_root and not this.is_optional
     )
     ending = run_loop(configuration, may_split)
@@ -80,12 +80,16 @@ def _run(search: Search, this: Cooperating, may_split: bool) -> int:
 def _propagate_node(search: Search) -> None:
     this, store = cooperating_of(search), search.store
     configuration, branch = this.configuration, read(store, this.branch)
-    if this.is_optional and not read(store, this.insists) and not is_due(this.linear.usefulness):
+    if (
+        this.is_optional
+        and not read(store, this.always_solves)
+        and not is_due(this.linear.usefulness)
+    ):
         return
     update(store, this.branch, NO_BRANCH)
     if branch == TAKE_POINT:
         place_point(this.interval.points, this.interval.points.offered)
-    if read(store, store.is_at_point) and not this.interval.has_other_judges:
+    if read(store, store.is_at_point) and not this.interval.has_plugin_solvers:
         propagate(store)
         return
     thaw(this.clones)
@@ -158,7 +162,7 @@ def _branch_on_parked(search: Search, this: Cooperating) -> None:
     else:
         if domain_of(store, x).is_real:
             write(store, interval.splits, read(store, interval.splits) + 1)
-            update(store, this.insists, True)
+            update(store, this.always_solves, True)
         branch(search, x, relation, value)
 
 
@@ -166,13 +170,15 @@ def _branch_on_parked(search: Search, this: Cooperating) -> None:
 def _start(search: Search, leaf: Combinator) -> None:
     this, store = cooperating_of(search), search.store
     if not store.failed and this.interval.points.objective != NO_COLUMN:
-        update(store, this.insists, True)
+        update(store, this.always_solves, True)
 
 
 @kernel
 def _enter(search: Search, leaf: Combinator) -> None:
     this, store = cooperating_of(search), search.store
-    if not store.failed and (this.interval.has_other_judges or not read(store, store.is_at_point)):
+    if not store.failed and (
+        this.interval.has_plugin_solvers or not read(store, store.is_at_point)
+    ):
         thaw(this.clones)
         mark_dirty(this.configuration, store_solvers(this.configuration) | bit(0))
         ending = _run_to_the_end(search, this)
@@ -196,12 +202,12 @@ def _build(compiler: Compiler) -> Combinator:
     return this
 
 
-def new_cooperating(compiler: Compiler, insists: bool) -> Cooperating:
-    """Before the store is sealed. If it `insists`, the linear solver is asked at every node."""
+def new_cooperating(compiler: Compiler, always_solves: bool) -> Cooperating:
+    """Before the store is sealed. `always_solves` asks the linear solver at every node."""
     this = compiler.search.cooperation = new(compiler.memory, Cooperating)
-    this.branch, this.insists = (
+    this.branch, this.always_solves = (
         new_cell(compiler.store, NO_BRANCH),
-        new_cell(compiler.store, insists),
+        new_cell(compiler.store, always_solves),
     )
     return this
 

@@ -18,7 +18,9 @@ from metas.solvers.store.state import Cell, new_cell, read, update, write
 
 
 class RelaxationSearch(Combinator):
-    insists: bool  # else it only branches on the relaxation where that happens to have been solved
+    always_solves: (
+        bool  # else it only branches on the relaxation where that happens to have been solved
+    )
     next_column: Cell  # while it follows an integral point, and else NO_COLUMN
 
 
@@ -32,18 +34,18 @@ def _branches(search: Search, this: RelaxationSearch) -> bool:
         if read(store, this.next_column) == len(linear.program.point):
             return False
         write(store, this.next_column, NO_COLUMN)
-    if this.insists and not read(store, cooperating.insists):
-        write(store, cooperating.insists, True)
+    if this.always_solves and not read(store, cooperating.always_solves):
+        write(store, cooperating.always_solves, True)
         settle(search)
     projection.disjunctions.length = 0
     offer_branching(linear, projection)
     for offered in projection.disjunctions:
         branch(search, offered.x, offered.relation, offered.value)
         return True
-    if store.failed or not (this.insists and is_solved_here(linear)):
+    if store.failed or not (this.always_solves and is_solved_here(linear)):
         return False
     write(store, this.next_column, 0)
-    update(store, cooperating.insists, not cooperating.is_optional)  # the point stays optimal
+    update(store, cooperating.always_solves, not cooperating.is_optional)  # the point stays optimal
     return follows_point(search, linear.program.point, this.next_column)
 
 
@@ -56,8 +58,8 @@ def _enter(search: Search, this: RelaxationSearch) -> None:
 
 
 @builds("metas_relaxation_search")
-def _build(compiler: Compiler, search: Argument, insists: Argument = True) -> Combinator:
+def _build(compiler: Compiler, search: Argument, always_solves: Argument = True) -> Combinator:
     this = compiler.new(RelaxationSearch, [search])
-    this.enter, this.insists = _enter, bool(insists)
+    this.enter, this.always_solves = _enter, bool(always_solves)
     this.next_column = new_cell(compiler.store, NO_COLUMN)
     return this

@@ -25,7 +25,7 @@ class Cooperating(Struct):
     linear: LinearSolver
     interval: IntervalSolver
     branch: Cell
-    insists: Cell  # the linear solver is asked at each node from here down
+    always_solves: Cell  # the linear solver is asked at each node from here down
     is_optional: bool  # the linear solver is all that the loop adds to propagation
     describe_branch: Callable[[Disjunction], int]  # these two are for a plug-in's disjunctions
     take_branch: Callable[[Configuration], None]

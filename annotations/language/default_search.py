@@ -23,55 +23,55 @@ WIDE_SPAN = 10**6
 
 
 class Labelling(Struct):
-    """Deals the open integers of the store into groups, each to the first that asks for it."""
+    """Lists the open integers of the store in groups, each in the first group that names it."""
 
     store: Store
-    is_dealt: Array[int]
-    dealt: Vector[Var]
+    is_listed: Array[int]
+    listed: Vector[Var]
 
 
 @inline
-def _deal(labelling: Labelling, x: Var, max_span: int) -> None:
+def _list_once(labelling: Labelling, x: Var, max_span: int) -> None:
     store = labelling.store
     is_wanted = 0 < span(store, x) <= max_span and not domain_of(store, x).is_real
-    if is_wanted and not labelling.is_dealt[variable_of(x)]:
-        labelling.is_dealt[variable_of(x)] = True
-        push(store.memory, labelling.dealt, x)
+    if is_wanted and not labelling.is_listed[variable_of(x)]:
+        labelling.is_listed[variable_of(x)] = True
+        push(store.memory, labelling.listed, x)
 
 
 @kernel
-def _deal_views(labelling: Labelling, views: Array[Var], max_span: int) -> int:
+def _list_views(labelling: Labelling, views: Array[Var], max_span: int) -> int:
     for x in views:
-        _deal(labelling, x, max_span)
-    return len(labelling.dealt)
+        _list_once(labelling, x, max_span)
+    return len(labelling.listed)
 
 
 @kernel
-def _deal_decisions(labelling: Labelling, call: Call) -> int:
+def _list_decisions(labelling: Labelling, call: Call) -> int:
     for number in range(len(call.views)):
         if not call.model.variables[number].flags & (INTRODUCED | DEFINED):
-            _deal(labelling, call.views[number], INFINITY)
-    return len(labelling.dealt)
+            _list_once(labelling, call.views[number], INFINITY)
+    return len(labelling.listed)
 
 
 @kernel
-def _deal_rest(labelling: Labelling, max_span: int) -> int:
-    for number in range(len(labelling.is_dealt)):
-        _deal(labelling, view_of(number), max_span)
-    return len(labelling.dealt)
+def _list_rest(labelling: Labelling, max_span: int) -> int:
+    for number in range(len(labelling.is_listed)):
+        _list_once(labelling, view_of(number), max_span)
+    return len(labelling.listed)
 
 
 def _new_labelling(compiler: Compiler) -> Labelling:
     labelling = new(compiler.memory, Labelling)
     labelling.store = compiler.store
-    labelling.is_dealt = new_array(compiler.memory, int, len(compiler.store.domains))
+    labelling.is_listed = new_array(compiler.memory, int, len(compiler.store.domains))
     return labelling
 
 
 def decision_variables(compiler: Compiler) -> Array[Var]:
     """The open integers that the modeller has declared, and not defined."""
     labelling = _new_labelling(compiler)
-    return labelling.dealt[: _deal_decisions(labelling, compiler.call)]
+    return labelling.listed[: _list_decisions(labelling, compiler.call)]
 
 
 def _labelling(xs: Any) -> Term:
@@ -85,13 +85,13 @@ def default_search(
     labelling, decisions = _new_labelling(compiler), compiler.decisions
     ends = [
         0,
-        _deal_views(labelling, printed if enumerates else printed[:0], INFINITY),
-        _deal_views(labelling, decisions, WIDE_SPAN),
-        _deal_rest(labelling, WIDE_SPAN),
-        _deal_views(labelling, decisions, INFINITY),
-        _deal_rest(labelling, INFINITY),
+        _list_views(labelling, printed if enumerates else printed[:0], INFINITY),
+        _list_views(labelling, decisions, WIDE_SPAN),
+        _list_rest(labelling, WIDE_SPAN),
+        _list_views(labelling, decisions, INFINITY),
+        _list_rest(labelling, INFINITY),
     ]
-    first, *rest = (labelling.dealt[start:end] for start, end in itertools.pairwise(ends))
+    first, *rest = (labelling.listed[start:end] for start, end in itertools.pairwise(ends))
     unprinted = term("metas_and", [_labelling(xs) for xs in rest if xs])
     if last:
         unprinted = term("metas_and", [term("metas_relaxation_search", unprinted, False), last])

@@ -76,16 +76,16 @@ class Run:
 
             host = connect_profiler(flags, flatzinc, host, report)
         job = Job(flatzinc, flags, host)
-        store = job.solving.store
+        store = job.sequential.store
         self._log(f"{len(store.domains) - 1} variables, {len(store.propagators) - 1} propagators")
         if flags.is_parallel:
-            self._log(job.solving.division.value)
+            self._log(job.sequential.division.value)
         if flags.known_solution:
             from metas.fzn_backend.search.known_solution import complete_solution
 
             quiet = host._replace(tree_listener=None)
             known = complete_solution(flags.known_solution, source, quiet, job.options)
-            job.solving.driver.watch_over(known)
+            job.sequential.driver.watch_over(known)
         return job
 
     def _open_pool(self, job: Job) -> Pool:
@@ -114,7 +114,7 @@ class Run:
                 self._report.write(job.form.text(batch))
             else:
                 self._report.held = lambda: job.form.text(batch)
-        if flags.verbose and job.solving.is_optimising:
+        if flags.verbose and job.sequential.is_optimising:
             self._log(progress_text(searching.statistics))
 
     def _last_words(self) -> str:

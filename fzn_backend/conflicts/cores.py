@@ -11,7 +11,7 @@ from metas.solvers.model import SATISFY
 
 def search_for_cores(job: Job) -> IncrementalSearch:
     solve = job.flatzinc.solve._replace(goal=SATISFY, objective=None, annotations=[])
-    return IncrementalSearch(job.solving, solve, enumerates=False)
+    return IncrementalSearch(job.sequential, solve, enumerates=False)
 
 
 class CoreFinder:

@@ -122,15 +122,15 @@ class Explainer:
         options = self._job.options._replace(
             enumerates=False, is_parallel=False, explains_routing=False, keeps_constraints=False
         )
-        solving = SequentialSearch(flatzinc.heap, model, solve, self._host)
+        sequential = SequentialSearch(flatzinc.heap, model, solve, self._host)
         try:
-            solving.prepare(options, ())
+            sequential.prepare(options, ())
         except ModelError:  # without the others, a constraint may range over too many values
             return Unrefuted.UNDECIDABLE
-        solving.search.pause_at = min(budget + 2 * len(model.variables), MAX_VALUE)
-        has_found = any(True for _ in solving.solutions())
-        self._nodes = solving.search.nodes
-        return outcome_of(solving, has_found)
+        sequential.search.pause_at = min(budget + 2 * len(model.variables), MAX_VALUE)
+        has_found = any(True for _ in sequential.solutions())
+        self._nodes = sequential.search.nodes
+        return outcome_of(sequential, has_found)
 
     @property
     def explanation(self) -> Explanation:

@@ -27,15 +27,15 @@ class Unrefuted(Enum):
     STOPPED = auto()
 
 
-def outcome_of(solving: SequentialSearch, has_found: bool) -> Unrefuted | None:
+def outcome_of(sequential: SequentialSearch, has_found: bool) -> Unrefuted | None:
     """None if the search has proved that there is no solution."""
     if has_found:
         return Unrefuted.SATISFIABLE
-    if solving.store.stop_requested:
+    if sequential.store.stop_requested:
         return Unrefuted.STOPPED
-    if solving.is_complete:
+    if sequential.is_complete:
         return None
-    return Unrefuted.UNDECIDABLE if solving.has_ended else Unrefuted.OVER_BUDGET
+    return Unrefuted.UNDECIDABLE if sequential.has_ended else Unrefuted.OVER_BUDGET
 
 
 # From a set and a budget of nodes to an unsatisfiable subset, if it finds the set unsatisfiable.

@@ -75,7 +75,7 @@ class Queries:
             assumptions = [*original.assumptions, *assumed]
             if self._kept:
                 job = copy.copy(original)
-                job.solving = self._kept
+                job.sequential = self._kept
                 self._kept.assume(assumptions)
             else:
                 job = original.restated(None, [bound for a in assumed for bound in a.bounds], ())
@@ -85,8 +85,10 @@ class Queries:
     def _first_job(self) -> Job:
         job = Job(self._flatzinc, self._flags, self._host, is_reused=True)
         self._kept: IncrementalSearch | None = None
-        if job.solving.may_begin_again and not (job.goals or self._flags.is_parallel):
-            self._kept = IncrementalSearch(job.solving, job.flatzinc.solve, job.options.enumerates)
+        if job.sequential.may_begin_again and not (job.goals or self._flags.is_parallel):
+            self._kept = IncrementalSearch(
+                job.sequential, job.flatzinc.solve, job.options.enumerates
+            )
         job.core_search = search_for_cores(job)
         return job
 

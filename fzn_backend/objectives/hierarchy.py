@@ -105,7 +105,7 @@ class HierarchyStream:
             bounds = [bound for bound in bounds if bound.limit < math.inf]
             job = job.restated(goal, bounds, [self._warm_start(start)] if start else [])
         self._searches += 1
-        if job.solving.store.stop_requested:
+        if job.sequential.store.stop_requested:
             self._is_stopped, self._is_proved = True, False
             return
         self._current = stream = SolutionStream(job, self._open_pool, is_limited=False)

@@ -47,19 +47,23 @@ class Pool(Protocol):
 
 
 class Coordinator:
-    def __init__(self, solving: SequentialSearch, pool: Pool, warn: Callable[[str], None]) -> None:
-        self._solving, self._pool, self._warn = solving, pool, warn
-        self._is_racing = solving.division is Division.PORTFOLIO
+    def __init__(
+        self, sequential: SequentialSearch, pool: Pool, warn: Callable[[str], None]
+    ) -> None:
+        self._sequential, self._pool, self._warn = sequential, pool, warn
+        self._is_racing = sequential.division is Division.PORTFOLIO
         self._numbers = itertools.count(1)
         self._waiting = deque([Subproblem(0)])
         self._running = 0
         self._inboxes: dict[int, bytearray] = {0: bytearray()}
-        self._incumbent = Incumbent(solving.search.objective_limit)
+        self._incumbent = Incumbent(sequential.search.objective_limit)
         self._best: float | None = None
-        self._bound = solving.search.objective_bound
+        self._bound = sequential.search.objective_bound
         self._is_exhaustive, self._started = True, time.monotonic()
         self._improved = self._started
-        self._counts: Counter[str] = Counter(dict.fromkeys(solving.counts, 0) | {"subproblems": 1})
+        self._counts: Counter[str] = Counter(
+            dict.fromkeys(sequential.counts, 0) | {"subproblems": 1}
+        )
         self.is_complete = self.is_unbounded = self.gave_up = False
         self.claim = CLAIM_STANDS
 
@@ -71,7 +75,7 @@ class Coordinator:
     def objective_bound(self) -> float | None:
         beyond_limit = self._incumbent.limit + 1
         bound = beyond_limit if self.is_complete else min(self._bound, beyond_limit)
-        return self._solving.as_objective(bound)
+        return self._sequential.as_objective(bound)
 
     def batches(self, shown: Shown) -> Iterator[Batch]:
         unprinted: deque[Batch] = deque()
@@ -80,7 +84,7 @@ class Coordinator:
             is_worker_idle = (
                 self._running and len(unprinted) < MAX_BATCHES and self._pool.has_progress()
             )
-            if unprinted and (self._solving.is_optimising or not is_worker_idle):
+            if unprinted and (self._sequential.is_optimising or not is_worker_idle):
                 yield unprinted.popleft()
             else:
                 unprinted += self._take_progress()
@@ -96,7 +100,7 @@ class Coordinator:
             self._hand_out()
             return []
         self._note(progress)
-        if progress.settles_all or (progress.solutions and not self._solving.wants_more):
+        if progress.settles_all or (progress.solutions and not self._sequential.wants_more):
             self._running = 0
         else:
             self._share_out(progress)
@@ -119,12 +123,12 @@ class Coordinator:
                 inbox += progress.nogoods
 
     def _improving(self, solutions: list[Batch]) -> list[Batch]:
-        if not self._solving.is_optimising:
+        if not self._sequential.is_optimising:
             return solutions
         kept = []
         for solution in solutions:
             assert solution.objective is not None
-            cost = self._solving.direction * solution.objective
+            cost = self._sequential.direction * solution.objective
             if self._best is None or cost < self._best:
                 self._best = cost
                 kept.append(solution)

@@ -22,24 +22,28 @@ STEP_WORDS = len(Step._fields)
 
 
 class Guidance:
-    def __init__(self, solving: SequentialSearch) -> None:
-        self._solving, self._search, self._store = solving, solving.search, solving.store
+    def __init__(self, sequential: SequentialSearch) -> None:
+        self._sequential, self._search, self._store = (
+            sequential,
+            sequential.search,
+            sequential.store,
+        )
         self._known: list[KnownRoot] = []
         # An enumeration on floats remembers its solutions by the printed integers, to avoid
         # repeats. A worker knows only its own, so the tree may be split only on those integers.
         self._roots = (
-            solving.cooperation.points.roots
-            if self._search.note_solution and solving.cooperation
+            sequential.cooperation.points.roots
+            if self._search.note_solution and sequential.cooperation
             else None
         )
         self._keys = [*map(variable_of, to_list(self._roots.integers))] if self._roots else []
 
     def take_up(self, subproblem: Subproblem) -> None:
-        solving = self._solving
-        if solving.division is Division.PORTFOLIO:
+        sequential = self._sequential
+        if sequential.division is Division.PORTFOLIO:
             return
         words = array.array("q", itertools.chain.from_iterable(subproblem.path)).tobytes()
-        solving.driver.follow(window_on(words))
+        sequential.driver.follow(window_on(words))
         self._known = [*subproblem.known]
         if self._roots:
             forget_roots(self._roots)
@@ -66,7 +70,7 @@ class Guidance:
                 search.solutions += 1
 
     def incumbent(self) -> Incumbent:
-        is_portfolio = self._solving.division is Division.PORTFOLIO
+        is_portfolio = self._sequential.division is Division.PORTFOLIO
         bounds = to_bytes(self._search.incumbent) if is_portfolio else b""
         return Incumbent(self._search.objective_limit, bounds)
 

@@ -18,9 +18,9 @@ GRACE = 0.5
 
 
 class Worker:
-    def __init__(self, solving: SequentialSearch, shown: Shown) -> None:
-        self._solving, self._shown = solving, shown
-        self._guidance = Guidance(solving)
+    def __init__(self, sequential: SequentialSearch, shown: Shown) -> None:
+        self._sequential, self._shown = sequential, shown
+        self._guidance = Guidance(sequential)
         self._left: Subproblem | None = None
         self._found: list[Batch] = []
         self._gave_up: bool | None = None  # whether a node was undecided before a forced stop
@@ -28,7 +28,7 @@ class Worker:
         self._reported: Mapping[str, int] = {}
 
     def advance(self, task: Task) -> Progress:
-        solving, guidance, started = self._solving, self._guidance, time.monotonic()
+        sequential, guidance, started = self._sequential, self._guidance, time.monotonic()
         self._found, self._gave_up = [], None
         if self._own_best and self._own_best[0] < task.incumbent.limit:
             self._found.append(self._own_best[1])  # the last report of it may have been lost
@@ -36,7 +36,7 @@ class Worker:
             guidance.take_up(task.subproblem)
         guidance.adopt(task.incumbent, task.nogoods)
 
-        ended, self._solutions_before = threading.Event(), solving.search.solutions
+        ended, self._solutions_before = threading.Event(), sequential.search.solutions
         self._news = threading.Event()  # set at a better solution, and at the end
         clock = threading.Thread(target=self._keep_time, args=(task, ended), daemon=True)
         clock.start()
@@ -47,10 +47,10 @@ class Worker:
             self._news.set()
             clock.join()
 
-        search, has_improved = solving.search, solving.is_optimising and bool(self._found)
-        if has_improved and solving.search.objective_limit < task.incumbent.limit:
+        search, has_improved = sequential.search, sequential.is_optimising and bool(self._found)
+        if has_improved and sequential.search.objective_limit < task.incumbent.limit:
             self._own_best = search.objective_limit, self._found[-1]
-        has_ended_race = solving.division is Division.PORTFOLIO and self._left is None
+        has_ended_race = sequential.division is Division.PORTFOLIO and self._left is None
         return Progress(
             number=task.subproblem.number,
             solutions=self._found,
@@ -60,38 +60,38 @@ class Worker:
             nogoods=guidance.new_nogoods(),
             counts=self._new_counts(),
             seconds=time.monotonic() - started,
-            settles_all=search.is_root_refuted or has_ended_race or solving.is_unbounded,
+            settles_all=search.is_root_refuted or has_ended_race or sequential.is_unbounded,
             is_exhaustive=search.is_exhaustive,
             claim=search.claim,
-            gave_up=solving.gave_up if self._gave_up is None else self._gave_up,
-            is_unbounded=solving.is_unbounded,
-            was_stopped=solving.store.stop_requested,
+            gave_up=sequential.gave_up if self._gave_up is None else self._gave_up,
+            is_unbounded=sequential.is_unbounded,
+            was_stopped=sequential.store.stop_requested,
         )
 
     def dismiss(self) -> None:
-        self._solving.stop()
+        self._sequential.stop()
 
     def _search(self, subproblem: Subproblem) -> Subproblem | None:
         """Search until the subproblem is done or can be handed back, and return what remains."""
-        solving = self._solving
+        sequential = self._sequential
         while True:
-            solving.search.pause_at = self._node_limit()
-            for batch in solving.batches(self._shown, may_wait=True):
+            sequential.search.pause_at = self._node_limit()
+            for batch in sequential.batches(self._shown, may_wait=True):
                 self._found.append(batch)
                 self._guidance.note_solution()
-                if solving.is_optimising:
+                if sequential.is_optimising:
                     self._news.set()
-                if not solving.wants_more:
+                if not sequential.wants_more:
                     return subproblem
-            if solving.has_ended or solving.is_unbounded:
+            if sequential.has_ended or sequential.is_unbounded:
                 return None
             remainder, is_exact = self._guidance.remainder(subproblem)
             has_moved_on = is_exact and remainder != subproblem
             if (
                 has_moved_on
                 or self._found
-                or solving.store.stop_requested
-                or solving.division is Division.PORTFOLIO
+                or sequential.store.stop_requested
+                or sequential.division is Division.PORTFOLIO
             ):
                 return remainder
 
@@ -100,20 +100,20 @@ class Worker:
         return END
 
     def _keep_time(self, task: Task, ended: threading.Event) -> None:
-        solving = self._solving
+        sequential = self._sequential
         if self._news.wait(task.seconds):
             ended.wait(task.patience)
         overdue = time.monotonic() + GRACE
         while not ended.is_set():
-            solving.search.pause_at = 0
-            if solving.search.solutions > self._solutions_before and time.monotonic() > overdue:
-                solving.stop()
-                self._gave_up = solving.gave_up  # what the stop spoils will be searched again
+            sequential.search.pause_at = 0
+            if sequential.search.solutions > self._solutions_before and time.monotonic() > overdue:
+                sequential.stop()
+                self._gave_up = sequential.gave_up  # what the stop spoils will be searched again
                 return
             ended.wait(task.patience)
 
     def _new_counts(self) -> dict[str, int]:
-        before, self._reported = self._reported, self._solving.counts
+        before, self._reported = self._reported, self._sequential.counts
         return {
             name: count - (0 if name == "peakDepth" else before.get(name, 0))
             for name, count in self._reported.items()

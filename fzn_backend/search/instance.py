@@ -176,7 +176,7 @@ class Instance:
         compiler, search, options = self.compiler, self.search, self._request.options
         self._strategy_name, printed = "heuristic", self.views(self._request.printed)
         if self.cooperation:
-            self._cooperating = new_cooperating(compiler, insists=bool(self.parts.strategy))
+            self._cooperating = new_cooperating(compiler, always_solves=bool(self.parts.strategy))
             if self.parts.strategy:
                 from metas.annotations.language.strategy_language import compile_strategy
 

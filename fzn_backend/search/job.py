@@ -63,8 +63,8 @@ class Job:
             is_parallel=flags.is_parallel,
             variant=variant,
         )
-        self.solving = SequentialSearch(flatzinc.heap, flatzinc.model, solve, host)
-        self.solving.prepare(self.options, form.views, form.reals)
+        self.sequential = SequentialSearch(flatzinc.heap, flatzinc.model, solve, host)
+        self.sequential.prepare(self.options, form.views, form.reals)
         self.assumptions = [*dict.fromkeys(self._assumptions(names))]
         self.core_search: IncrementalSearch | None = None  # if one is kept from job to job
         self.decisions = [  # their values in one search's best solution start the next
@@ -83,7 +83,7 @@ class Job:
     def _assumptions(self, names: ModelNames) -> Iterator[Assumption]:
         """MiniZinc translates the FlatZinc names in a core only for its own `assume`."""
         variables = self.flatzinc.model.variables
-        for x in self.solving.assumed:
+        for x in self.sequential.assumed:
             name = "true" if x else "false"
             if isinstance(x, IntVar):
                 name = self.flatzinc.source.word_at(variables[variable_of(x.number)].position)
@@ -99,15 +99,15 @@ class Job:
     @property
     def improves(self) -> bool:
         """Whether each solution is better than the one before, and so replaces it."""
-        return self.solving.is_optimising and not (self.goals and self.goals.is_pareto)
+        return self.sequential.is_optimising and not (self.goals and self.goals.is_pareto)
 
     def restated(self, goal: Goal | None, bounds: Sequence[Bound], hints: Sequence[Term]) -> Job:
         """A new job within more bounds, and with another of several objectives if one is given."""
         other = copy.copy(self)
         solve = aimed_at(self.flatzinc.heap, self._solve, goal) if goal else self._solve
         solve = solve._replace(annotations=[*hints, *solve.annotations])
-        other.solving = self.solving.restated(solve, bounds)
-        needs_processes = self.flags.cluster or other.solving.enters_python
+        other.sequential = self.sequential.restated(solve, bounds)
+        needs_processes = self.flags.cluster or other.sequential.enters_python
         if needs_processes:  # which would read the model again, and so not know of the bounds
-            other.solving.division = Division.ALONE
+            other.sequential.division = Division.ALONE
         return other

@@ -32,9 +32,9 @@ def complete_solution(path: str, source: Source, host: Host, options: SearchOpti
         raise MetasError(f"{path} is not a solution as fzn-metas prints one") from None
     flatzinc = read_flatzinc(source)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
-    solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-    solving.prepare(options, form.views)  # the same options give the same variables
-    solving.store.log = null(Log)  # an unsound nogood must not hide the solution here too
+    sequential = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    sequential.prepare(options, form.views)  # the same options give the same variables
+    sequential.store.log = null(Log)  # an unsound nogood must not hide the solution here too
     for output in flatzinc.outputs:
         values, items = (
             _flat(wanted.get(to_text(output.name), [])),
@@ -43,17 +43,17 @@ def complete_solution(path: str, source: Source, host: Host, options: SearchOpti
         if output.type & VARIABLE and not output.type & (SET | FLOAT):
             if len(values) != len(items) or not all(isinstance(value, int) for value in values):
                 raise MetasError(f"{path} does not give the values of {to_text(output.name)}")
-            for x, value in zip(solving.views(items), values, strict=True):
-                fix(solving.store, x, saturated(value), GIVEN)
-    for _ in solving.solutions():
-        return _with_reals_widened(solving, options.tolerances.feasibility)
+            for x, value in zip(sequential.views(items), values, strict=True):
+                fix(sequential.store, x, saturated(value), GIVEN)
+    for _ in sequential.solutions():
+        return _with_reals_widened(sequential, options.tolerances.feasibility)
     raise MetasError(f"{path} is not a solution of the model")
 
 
-def _with_reals_widened(solving: SequentialSearch, tolerance: float) -> list[int]:
-    bounds = to_list(solving.search.incumbent)
+def _with_reals_widened(sequential: SequentialSearch, tolerance: float) -> list[int]:
+    bounds = to_list(sequential.search.incumbent)
     for slot, bound in enumerate(bounds):
-        if domain_of(solving.store, slot).is_real:
+        if domain_of(sequential.store, slot).is_real:
             low = number_at(bound)
             bounds[slot] = ordinal_of(low - TOLERANCES_OF_ROOM * tolerance * max(abs(low), 1))
     return bounds

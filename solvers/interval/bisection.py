@@ -105,7 +105,7 @@ def _column_to_split(this: IntervalSolver, projection: Projection) -> tuple[int,
             best, greatest = column, relative_width(this, column)
     for group in (this.is_source, this.polisher.is_operand):
         best = best if best != NO_COLUMN else _widest(this, group)
-    if best == NO_COLUMN and (this.has_other_judges or this.points.roots):
+    if best == NO_COLUMN and (this.has_plugin_solvers or this.points.roots):
         best = _widest(this, this.is_source[:0])
     return best, not len(this.points.black_boxes)
 

@@ -38,7 +38,7 @@ from metas.solvers.kernel.intervals import EVERYTHING, Interval, holds_zero, up
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, push
 from metas.solvers.model import ARRAY, FLOAT, SET, TO_INTERVAL, TO_LINEAR, VARIABLE
-from metas.solvers.primitives import begin_row, pin
+from metas.solvers.primitives import begin_row, mark_beyond_rows
 from metas.solvers.store.domains import all_fixed, is_false, is_fixed
 from metas.solvers.store.narrowing import set_lb
 from metas.solvers.store.reals import new_real, ordinal_of, real_range
@@ -341,7 +341,7 @@ def _element(this: Splitter) -> None:
     post_element(this.call, index, xs, z)
     if store.failed:
         return
-    pin(this.primitives, index)
+    mark_beyond_rows(this.primitives, index)
     encoding, are_constants = value_encoding(this, index), all_fixed(store, xs)
     begin_difference(this, ZERO, z)
     for i, literal in enumerate(encoding.literals):

@@ -43,7 +43,11 @@ def _explores(this: IntervalSolver) -> bool:
     """A thorough local search that may leave the box, for a small share of the effort. The boxes of
     a depth-first search lie close together, so it starts at a random point."""
     polisher, points, simplex = this.polisher, this.points, this.polisher.program.simplex
-    if not points.may_roam or points.roots or this.explored > EXPLORING_SHARE * effort(this.store):
+    if (
+        not points.may_leave_box
+        or points.roots
+        or this.explored > EXPLORING_SHARE * effort(this.store)
+    ):
         return False
     for column in range(len(polisher.current)):
         record, (low, high) = this.primitives.columns[column], root_range(this.primitives, column)
@@ -84,7 +88,7 @@ def _polishes(this: IntervalSolver) -> bool:
 @inline
 def _completes(this: IntervalSolver) -> bool:
     """Whether the model's own reals, as the polisher has them, make a solution that is wanted."""
-    if not this.points.may_roam:  # the auxiliaries may leave the box
+    if not this.points.may_leave_box:  # the auxiliaries may leave the box
         return False
     complete_point(this.completion, this.polisher.current)
     return passes(this.points, this.polisher.current) and is_better(this)
@@ -123,6 +127,6 @@ def is_better(this: IntervalSolver) -> bool:
         return True
     low, high = column_range(this.store, this.primitives.columns[points.objective])
     value = points.found[points.objective]
-    if points.may_roam:
+    if points.may_leave_box:
         return value <= high if points.sign > 0 else value >= low
     return low <= value <= high

@@ -47,7 +47,7 @@ class Points(Struct):
     tolerance: float
     gap: float
     precision: float
-    may_roam: bool  # nothing in the search cares in which box a point lies
+    may_leave_box: bool  # nothing in the search cares in which box a point lies
     hints: Array[float]  # by column: what a warm start suggests, or NaN
     found: Array[float]  # the last point that passed
     offered: Array[float]  # and the last that the search was offered

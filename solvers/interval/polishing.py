@@ -333,7 +333,7 @@ def polish(this: Polisher, roams: bool, is_thorough: bool) -> bool:
     points, point, best = this.points, this.current, inf
     has_objective = points.objective != NO_COLUMN
     if not (roams or this.holds_hints or len(points.black_boxes)):
-        may_leave = points.may_roam and not has_objective and not points.roots
+        may_leave = points.may_leave_box and not has_objective and not points.roots
         if finds_root(this.root_finder, point, is_thorough, may_leave):
             return True
     for column in range(len(point)):
@@ -378,7 +378,8 @@ def improve(this: Polisher) -> None:
     copy_into(this.current, points.found)
     cost = points.sign * this.kept[points.objective]
     if not (
-        polish(this, points.may_roam, True) and points.sign * points.found[points.objective] < cost
+        polish(this, points.may_leave_box, True)
+        and points.sign * points.found[points.objective] < cost
     ):
         copy_into(points.found, this.kept)
 

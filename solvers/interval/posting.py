@@ -38,7 +38,7 @@ from metas.solvers.primitives import (
     begin_row,
     column_of,
     finish_row,
-    pin,
+    mark_beyond_rows,
 )
 from metas.solvers.store.domains import domain_of, is_fixed
 from metas.solvers.store.reals import new_real
@@ -130,7 +130,8 @@ def _tie_to_integer(this: Splitter, x: Var) -> None:
     """A row for a real that follows an integer, where the linear solver needs the real itself."""
     primitives, n = this.primitives, integer_behind(this, x)
     if n != x and not (
-        variable_of(x) < len(primitives.is_pinned) and primitives.is_pinned[variable_of(x)]
+        variable_of(x) < len(primitives.is_beyond_rows)
+        and primitives.is_beyond_rows[variable_of(x)]
     ):
         begin_row(primitives)
         add_view(primitives, 1.0, x)
@@ -149,7 +150,7 @@ def post_primitives(this: Splitter, objective: Var) -> None:
         x, y, z = columns[primitive.x].x, columns[primitive.y].x, columns[primitive.z].x
         for operand in (x, y, z):
             _tie_to_integer(this, operand)
-            pin(primitives, operand)
+            mark_beyond_rows(primitives, operand)
         if primitive.shape:
             post_curve(store, primitive.shape, x, z)
         else:

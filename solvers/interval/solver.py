@@ -148,7 +148,7 @@ def _is_beyond_doubles(this: IntervalSolver) -> bool:
 def _offer_point_or_halves(this: IntervalSolver, projection: Projection) -> None:
     store, points, is_linear = this.store, this.points, _is_all_linear(this)
     is_new_box = read(store, this.offered_at) != read(store, this.splits)
-    may_improve = is_linear and points.objective != NO_COLUMN and not this.has_other_judges
+    may_improve = is_linear and points.objective != NO_COLUMN and not this.has_plugin_solvers
     if (
         (is_new_box or may_improve)
         and finds_point(this, is_linear)
@@ -161,9 +161,9 @@ def _offer_point_or_halves(this: IntervalSolver, projection: Projection) -> None
         offer_split(projection, POINT_OR_REST, ZERO, DIFFERENT, 0)
     elif store.failed:
         return
-    elif is_linear and points.roots and not is_new_box and not this.has_other_judges:
+    elif is_linear and points.roots and not is_new_box and not this.has_plugin_solvers:
         fail(store, DECISION)  # its point was isolated, so linear equations allow no other
-    elif _is_beyond_doubles(this) or (is_linear and not (this.has_other_judges or points.roots)):
+    elif _is_beyond_doubles(this) or (is_linear and not (this.has_plugin_solvers or points.roots)):
         give_up(store)
     else:
         offer_halves(this, projection)

@@ -36,7 +36,7 @@ class IntervalSolver(StoreSolver):
     first_open: Cell  # the variables before it are fixed, or real
     splits: Cell  # of boxes, on the way to the current node
     offered_at: Cell  # that number, when a point was last offered
-    has_other_judges: bool  # a plug-in may reject a point
+    has_plugin_solvers: bool  # a plug-in may reject a point
     attempts: int
     misses: int
     rest: int

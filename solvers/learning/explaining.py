@@ -35,7 +35,11 @@ from metas.solvers.views import variable_of
 def _ask(store: Store, inference: Inference, is_late: bool) -> bool:
     """If it `is_late`, the store has moved on, and only a timeless explanation will do."""
     this, start = propagator_of(store, inference.cause), len(store.log.reason)
-    if this.explain and (this.is_timeless or not is_late) and this.explain(store, this, inference):
+    if (
+        this.explain
+        and (this.explains_any_time or not is_late)
+        and this.explain(store, this, inference)
+    ):
         return True
     store.log.reason.length = start
     if FIRST_KEPT_REASON <= inference.cause < 1 << CAUSE_SHIFT:

@@ -199,7 +199,7 @@ def _explain(store: Store, this: Nogoods, inference: Inference) -> bool:
 def new_nogoods(store: Store) -> Nogoods:
     """It is never queued, so it can join a sealed store."""
     this = new(store.memory, Nogoods)
-    this.propagate, this.explain, this.is_timeless = _propagate, _explain, True
+    this.propagate, this.explain, this.explains_any_time = _propagate, _explain, True
     this.cause, this.capacity = len(store.propagators) << CAUSE_SHIFT, FIRST_CAPACITY
     this.thresholds = new_thresholds(store)
     push(store.memory, store.propagators, this)

@@ -57,10 +57,12 @@ class RaySearch:
             find_column(primitives, variable_of(objective)),
             -1.0 if is_negated(objective) else 1.0,
         )
-        pinned = {variable for variable, flag in enumerate(to_list(primitives.is_pinned)) if flag}
+        beyond_rows = {
+            variable for variable, flag in enumerate(to_list(primitives.is_beyond_rows)) if flag
+        }
         self._may_move = heap.ints(
             [
-                math.isinf(end) and variable_of(column.x) not in pinned
+                math.isinf(end) and variable_of(column.x) not in beyond_rows
                 for column, axis in zip(primitives.columns, program.axes, strict=True)
                 for end in (axis.low, axis.high)
             ]

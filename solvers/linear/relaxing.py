@@ -47,7 +47,7 @@ from metas.solvers.primitives import (
     column_range,
     finish_row,
     is_virtual,
-    pin,
+    mark_beyond_rows,
 )
 from metas.solvers.store.domains import is_false, is_fixed, size
 from metas.solvers.store.state import Store
@@ -89,15 +89,15 @@ class Relaxer(Struct):
     encodings: Encodings  # once the store is sealed
     room: int
     tightens_rows: bool
-    is_spoilt: bool  # a number was too large for the rows of this constraint
+    has_overflowed: bool  # a number was too large for the rows of this constraint
 
 
 @inline
 def view_in(this: Relaxer, type: int, scalar: int) -> Var:
     if type & VARIABLE:
         return translated(this.call, scalar)
-    this.is_spoilt |= not fits_offset(scalar)
-    return ZERO if this.is_spoilt else shifted(ZERO, scalar)
+    this.has_overflowed |= not fits_offset(scalar)
+    return ZERO if this.has_overflowed else shifted(ZERO, scalar)
 
 
 @inline
@@ -117,7 +117,7 @@ def views_at(this: Relaxer, place: int) -> Array[Var]:
 
 @inline
 def exactly(this: Relaxer, number: int) -> float:
-    this.is_spoilt |= abs(number) >= MAX_EXACT
+    this.has_overflowed |= abs(number) >= MAX_EXACT
     return float(number)
 
 
@@ -150,7 +150,7 @@ def end_summands(this: Relaxer, low: float, high: float, control: Literal) -> No
     if not _is_redundant(this, low, high):
         row = finish_row(this.primitives, low, high, control)
         row.is_implied = True
-        this.is_spoilt |= not row.is_integral
+        this.has_overflowed |= not row.is_integral
         this.room -= ROW_OVERHEAD + len(row.terms)
         if this.tightens_rows and row.is_integral:
             tighten_coefficients(this.primitives, row)
@@ -203,7 +203,7 @@ def relax_model(this: Relaxer, relaxations: Array[Relaxation], memory: Memory) -
                 continue
             if item.withheld_from & TO_LINEAR or (this.room <= 0 and stage != ESSENTIAL):
                 primitives.is_linear = False
-                _pin_variables(this, item)
+                _mark_variables_beyond_rows(this, item)
             else:
                 columns = len(primitives.columns)
                 relax_constraint(this, item, relaxation)
@@ -221,34 +221,34 @@ def add_pair(this: Relaxer, x: Var, y: Var, low: float, high: float) -> None:
 
 
 @kernel
-def _pin_variables(this: Relaxer, item: Constraint) -> None:
+def _mark_variables_beyond_rows(this: Relaxer, item: Constraint) -> None:
     for argument in item.arguments:
         if argument.type & VARIABLE and not argument.type & (SET | FLOAT):
             for x in argument.items:
-                pin(this.primitives, translated(this.call, x))
+                mark_beyond_rows(this.primitives, translated(this.call, x))
             if not argument.type & ARRAY:
-                pin(this.primitives, translated(this.call, argument.scalar))
+                mark_beyond_rows(this.primitives, translated(this.call, argument.scalar))
 
 
 @kernel
 def relax_constraint(this: Relaxer, item: Constraint, relaxation: Relaxation) -> bool:
     """Tell whether its rows say all that it does."""
     call, rows, first_row = this.call, this.primitives.rows, len(this.primitives.rows)
-    call.arguments, this.is_spoilt, is_exact = item.arguments, False, False
+    call.arguments, this.has_overflowed, is_exact = item.arguments, False, False
     if relaxation.relax:
         call.holds = TRUE if relaxation.form == PLAIN else view_at(this, len(item.arguments) - 1)
         call.fails = complement(call.holds) if relaxation.form == REIFIED else FALSE
         start, end = call.scratch.next_free, call.scratch.end
-        is_exact = relaxation.relax(this) and not this.is_spoilt
+        is_exact = relaxation.relax(this) and not this.has_overflowed
         rewind(call.scratch, start, end)
-    if this.is_spoilt:
+    if this.has_overflowed:
         rows.length = first_row
     item.taken_by |= TO_LINEAR if len(rows) > first_row or is_exact else 0
     for row in rows[first_row:]:
         this.primitives.is_linear &= not len(row.conditions)
     if not is_exact:
         this.primitives.is_linear = False
-        _pin_variables(this, item)
+        _mark_variables_beyond_rows(this, item)
     return is_exact
 
 

@@ -127,7 +127,7 @@ def _read_bounds(this: LinearSolver) -> None:
 
 @inline
 def _may_cut(this: LinearSolver, projection: Projection) -> bool:
-    is_due = projection.is_global and projection.insists and this.cut_rounds > 0
+    is_due = projection.is_global and projection.always_solves and this.cut_rounds > 0
     return is_due and bool(this.separator) and not read(this.store, this.is_assuming)
 
 
@@ -202,16 +202,16 @@ def _project(this: LinearSolver, projection: Projection) -> None:
     if (
         has_rounds_left
         and not read(store, store.is_at_point)
-        and (projection.insists or is_due(this.usefulness))
+        and (projection.always_solves or is_due(this.usefulness))
     ):
         work = simplex.work
         _read_bounds(this)
         simplex.work += 2 * len(this.program.axes)
-        simplex.work_limit = simplex.work + allowance(this.usefulness, projection.insists)
+        simplex.work_limit = simplex.work + allowance(this.usefulness, projection.always_solves)
         if _may_cut(this, projection) or not _is_still_optimal(this):
             _solve_and_infer(this, projection)
             update_pseudocosts(this.pseudocosts, objective_value(this), this.last_cutoff)
-        note_use(this.usefulness, simplex.work - work, projection.insists)
+        note_use(this.usefulness, simplex.work - work, projection.always_solves)
     if projection.is_strong:
         offer_branching(this, projection)
 

@@ -1,7 +1,7 @@
 """How much work the linear solver may do. It goes by counts, so runs repeat.
 
-Unless the search insists on it, it may spend a small share of what propagation does, and each node
-that it refutes earns it more.
+Unless the search asks for it at every node, it may spend a small share of what propagation does.
+Each node that it refutes earns it more.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ MAX_CREDIT = 20_000_000
 SHARE = 0.03
 REWARD = 4.0  # a refutation pays for so many solves
 AVERAGED_SOLVES = 16  # in the moving mean of their work
-# When it is insisted on, one solve may take this much, or a share of all the search's effort.
+# If the search does ask, one solve may take this much, or a share of all its effort.
 LEAST_ALLOWANCE, ALLOWANCE_SHARE = 20_000_000, 0.25
 
 
@@ -43,17 +43,17 @@ def is_due(this: Usefulness) -> bool:
 
 
 @inline
-def allowance(this: Usefulness, is_insisted_on: bool) -> int:
+def allowance(this: Usefulness, always_solves: bool) -> int:
     """The work that may go into the next solve."""
-    if is_insisted_on:
+    if always_solves:
         return max(LEAST_ALLOWANCE, int(ALLOWANCE_SHARE * WORK_PER_STEP * effort(this.store)))
     return int(max(this.credit, FIRST_CREDIT))
 
 
 @inline
-def note_use(this: Usefulness, work: int, was_insisted_on: bool) -> None:
+def note_use(this: Usefulness, work: int, always_solves: bool) -> None:
     this.store.other_steps += work // WORK_PER_STEP
-    if not was_insisted_on:
+    if not always_solves:
         this.mean_work += (work - this.mean_work) / AVERAGED_SOLVES
         reward = REWARD * this.mean_work * this.store.failed
         this.credit = min(this.credit - work + reward, MAX_CREDIT)

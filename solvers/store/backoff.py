@@ -27,7 +27,7 @@ STEPS_PER_DEBT = 1 << 10  # of an inner loop: a few microseconds
 
 
 class Optional(Propagator):
-    insisted: bool  # the model asked for this strength
+    is_requested: bool  # the model asked for this strength
     surcharge: int  # what a run adds to the debt beyond one, since it takes long
     debt: int
     rest: int
@@ -35,7 +35,7 @@ class Optional(Propagator):
 
 @inline
 def sits_out(store: Store, this: Optional) -> bool:
-    if needs_reasons(store) and not (this.explain or this.insisted):
+    if needs_reasons(store) and not (this.explain or this.is_requested):
         return True  # a nogood that cites a whole scope is of little use
     this.rest -= 1
     return this.rest >= 0
@@ -44,7 +44,7 @@ def sits_out(store: Store, this: Optional) -> bool:
 @inline
 def _settle(this: Optional, change: int) -> None:
     most = ALLOWANCE + LONGEST_REST * (1 + this.surcharge)
-    this.debt = 0 if this.insisted else max(0, min(this.debt + change, most))
+    this.debt = 0 if this.is_requested else max(0, min(this.debt + change, most))
     this.rest = this.debt - ALLOWANCE
 
 
@@ -52,7 +52,7 @@ def _settle(this: Optional, change: int) -> None:
 def record_run(store: Store, this: Optional, pruned: bool) -> int:
     """Note what a run achieved, and give the propagator's answer."""
     change = -REWARD_FOR_FAILING if store.failed else -REWARD_FOR_PRUNING if pruned else 1
-    if this.is_timeless and needs_reasons(store):
+    if this.explains_any_time and needs_reasons(store):
         change = 1  # an inference counts once a conflict has needed it
     _settle(this, change + this.surcharge)
     return FAILED if store.failed else PRUNED if pruned else AT_FIXPOINT
@@ -77,6 +77,6 @@ def explains_at_once(store: Store, this: Optional, steps: int) -> None:
     """Declare that the propagator cites its reasons as it infers, since it would cost too much to
     find them again, and that a run takes about so many steps. Unless learning is favoured or the
     model insists, it then runs below the root only while the search does not learn."""
-    if store.favours_learning or this.insisted:
-        this.explain, this.is_timeless = _cite_noted_reason, True
+    if store.favours_learning or this.is_requested:
+        this.explain, this.explains_any_time = _cite_noted_reason, True
         this.surcharge = steps // STEPS_PER_DEBT

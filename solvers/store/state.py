@@ -68,7 +68,7 @@ class Propagator(Struct):
     at_fixpoint: bool
     repeats_variable: bool  # then it cannot know that it is at a fixpoint
     reads_holes: bool
-    is_timeless: bool  # it explains without reading domains, and so at any later time
+    explains_any_time: bool  # it explains without reading domains, and so at any later time
     next_queued: Propagator
     scope: Array[int]  # the numbers of its variables
 

@@ -169,8 +169,8 @@ def test_the_first_nogood_that_excludes_the_known_solution_stops_the_run():
         constraint int_lin_ne([1, 1], [x, y], 0); constraint int_lin_le([-1, 1], [x, y], 0);
         solve :: int_search([x, y], input_order, indomain_min, complete) satisfy;""")
     host = Host(print, print, flatzinc.source.word_at)
-    solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-    solving.prepare(SearchOptions(False, False, 0, learning="on"), [])
-    solving.driver.watch_over([0] * len(solving.store.bounds))
+    sequential = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    sequential.prepare(SearchOptions(False, False, 0, learning="on"), [])
+    sequential.driver.watch_over([0] * len(sequential.store.bounds))
     with pytest.raises(MetasError, match=r"nogood 1 excludes the known solution: variable \d <= 0"):
-        next(solving.solutions())
+        next(sequential.solutions())

@@ -81,10 +81,10 @@ def test_reasons_of_the_linear_and_interval_solvers_spare_a_known_solution(tmp_p
         flatzinc = read(f"{model.text()} solve :: {search} minimize price;")
         host = Host(print, print, flatzinc.source.word_at)
         options = SearchOptions(False, False, 0, learning="on")
-        solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-        solving.prepare(options, SolutionFormat(flatzinc.model, flatzinc.outputs).views)
-        solving.driver.watch_over(complete_solution(str(known), flatzinc.source, host, options))
-        objectives = [solving.objective_value for _ in solving.solutions()]
+        sequential = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+        sequential.prepare(options, SolutionFormat(flatzinc.model, flatzinc.outputs).views)
+        sequential.driver.watch_over(complete_solution(str(known), flatzinc.source, host, options))
+        objectives = [sequential.objective_value for _ in sequential.solutions()]
         assert objectives[-1] == pytest.approx(prices[best], 1e-5, 1e-5)
-        nogoods += solving.counts.get("nogoods", 0)
+        nogoods += sequential.counts.get("nogoods", 0)
     assert nogoods > 100

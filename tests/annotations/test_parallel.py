@@ -20,18 +20,18 @@ from support.running import EFFORT, solve, solve_mixed
 
 class FitfulWorker(Worker):
     def __init__(self, job, rng):
-        super().__init__(job.solving, job.shown)
-        self.solving, self.rng = job.solving, rng
+        super().__init__(job.sequential, job.shown)
+        self.sequential, self.rng = job.sequential, rng
 
     def _keep_time(self, task, ended):
         """Slices end by their nodes alone, so that a test repeats."""
 
     def _node_limit(self):
-        if self.rng.random() < 0.03 and self.solving.division is Division.SPLIT:
-            self.solving.store.steps_to_chores = self.rng.randint(0, 30)
-            self.solving.stop()
-            self._gave_up = self.solving.gave_up
-        return self.solving.search.nodes + self.rng.choice([1, 2, 5, 20, 100])
+        if self.rng.random() < 0.03 and self.sequential.division is Division.SPLIT:
+            self.sequential.store.steps_to_chores = self.rng.randint(0, 30)
+            self.sequential.stop()
+            self._gave_up = self.sequential.gave_up
+        return self.sequential.search.nodes + self.rng.choice([1, 2, 5, 20, 100])
 
 
 class FitfulPool:
@@ -61,7 +61,7 @@ class FitfulPool:
             seat = self.rng.randrange(self.size)
             worker = self.workers.pop(seat, None) or FitfulWorker(self.job(seat), self.rng)
             progress, is_lost = worker.advance(task), self.rng.random() < 0.05
-            if not progress.was_stopped and not (is_lost and worker.solving.cooperation):
+            if not progress.was_stopped and not (is_lost and worker.sequential.cooperation):
                 self.workers[seat] = worker
             if not is_lost:
                 return progress
@@ -70,13 +70,13 @@ class FitfulPool:
 def together(text, flags, rng, pool=FitfulPool):
     pool = pool(text, flags, rng)
     job = pool.job()
-    coordinator = Coordinator(job.solving, pool, print)
+    coordinator = Coordinator(job.sequential, pool, print)
     found = [
         (*values, *(reals[number] for number in job.form.reals))
         for batch in coordinator.batches(job.shown)
         for _, values, reals, _ in batch.singles()
     ]
-    return job.solving, coordinator, found
+    return job.sequential, coordinator, found
 
 
 def test_enumeration_loses_and_repeats_nothing(mode):
@@ -89,10 +89,10 @@ def test_enumeration_loses_and_repeats_nothing(mode):
         expected = solve(declared + "solve satisfy;", learning="off").solutions
         if len(expected) > 400 or (search and len(solve(text, limit=3000).solutions) == 3000):
             continue
-        solving, coordinator, found = together(
+        sequential, coordinator, found = together(
             text, ["-a", "--learning", rng.choice(["on", "off"])], rng
         )
-        assert sorted(set(found) if solving.may_repeat else found) == sorted(expected), text
+        assert sorted(set(found) if sequential.may_repeat else found) == sorted(expected), text
         assert coordinator.is_complete
         pieces += coordinator.counts["subproblems"] - 1
     assert pieces or mode == "checked"
@@ -107,10 +107,10 @@ def test_optima_are_found_and_proved(flags, mode, monkeypatch):
         monkeypatch.setattr(instance, "FIRST_REVIEW", rng.randint(1, 4))  # `auto` may stop learning
         text = f"{draw_larger_model(rng)} {rng.choice(['minimize', 'maximize'])} cost;"
         best = solve(text, learning="off").solutions[-1:]
-        solving, coordinator, found = together(text, flags.split(), rng)
+        sequential, coordinator, found = together(text, flags.split(), rng)
         assert (found[-1:], coordinator.is_complete) == (best, True), text
         assert found == sorted(set(found), reverse="minimize" in text)
-        divisions.add(solving.division)
+        divisions.add(sequential.division)
     assert mode == "checked" or divisions == {
         Division.PORTFOLIO,
         Division.PORTFOLIO if "-f" in flags else Division.SPLIT,

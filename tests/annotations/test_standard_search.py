@@ -130,11 +130,11 @@ def test_the_default_search_takes_near_linear_work():
             "".join(f"var 0..1: {x};" for x in xs)
             + f"constraint int_lin_eq({[1] * count}, [{','.join(xs)}], 3); solve satisfy;"
         )
-        solving = SequentialSearch(
+        sequential = SequentialSearch(
             flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, str)
         )
-        solving.prepare(SearchOptions(False, False, 0), [])
-        next(solving.solutions())
-        return effort(solving.store)
+        sequential.prepare(SearchOptions(False, False, 0), [])
+        next(sequential.solutions())
+        return effort(sequential.store)
 
     assert work(200_000) < 15 * work(20_000)

@@ -34,17 +34,19 @@ def solve(text, limit=None, host=None, seed=0, **options):
     flatzinc = read(text)
     views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
     host = host or Host(print, print, flatzinc.source.word_at)
-    solving = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
-    solving.prepare(
+    sequential = SequentialSearch(flatzinc.heap, flatzinc.model, flatzinc.solve, host)
+    sequential.prepare(
         SearchOptions(**{"enumerates": limit != 1, "is_free": False, "seed": seed, **options}),
         views,
     )
-    read_values, found = solving.reader(views), []
-    for _ in solving.solutions():
+    read_values, found = sequential.reader(views), []
+    for _ in sequential.solutions():
         found.append(tuple(read_values()))
         if len(found) == limit:
             break
-    return Outcome(found, solving.is_complete, solving.search.nodes, solving.search.failures)
+    return Outcome(
+        found, sequential.is_complete, sequential.search.nodes, sequential.search.failures
+    )
 
 
 class Printed(NamedTuple):
@@ -89,15 +91,15 @@ def solve_mixed(text, **options):
     """The status, and the solutions' integers followed by their floats."""
     flatzinc = read(text)
     form = SolutionFormat(flatzinc.model, flatzinc.outputs)
-    solving = SequentialSearch(
+    sequential = SequentialSearch(
         flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, flatzinc.source.word_at)
     )
-    solving.prepare(SearchOptions(True, False, 0, **options), form.views, form.reals)
-    read_values, checker, found = solving.reader(form.views), Checker(flatzinc.model, 1e-7), []
-    for _ in solving.solutions():
-        reals = solving.real_values()
-        checker.check(solving.reader(checker.views)(), reals)
+    sequential.prepare(SearchOptions(True, False, 0, **options), form.views, form.reals)
+    read_values, checker, found = sequential.reader(form.views), Checker(flatzinc.model, 1e-7), []
+    for _ in sequential.solutions():
+        reals = sequential.real_values()
+        checker.check(sequential.reader(checker.views)(), reals)
         found.append((*read_values(), *(reals[number] for number in form.reals)))
-    if solving.is_unbounded:
+    if sequential.is_unbounded:
         return "unbounded", found
-    return ("optimal" if found else "unsatisfiable") if solving.is_complete else "unknown", found
+    return ("optimal" if found else "unsatisfiable") if sequential.is_complete else "unknown", found

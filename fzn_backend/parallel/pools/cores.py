@@ -21,8 +21,8 @@ class Cores:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self.pace = PROCESS_PACE if job.solving.enters_python else THREAD_PACE
-        self._unused = [job.solving]
+        self.pace = PROCESS_PACE if job.sequential.enters_python else THREAD_PACE
+        self._unused = [job.sequential]
         self._workers, self._threads = LocalWorkers(self._create_worker), 0
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[Progress | BaseException] = queue.SimpleQueue()
@@ -31,11 +31,11 @@ class Cores:
         job = self._job
         if number == 0 and self._unused:
             return Worker(self._unused.pop(), job.shown)
-        if job.solving.enters_python:
+        if job.sequential.enters_python:
             from metas.fzn_backend.parallel.pools.process import WorkerProcess, parcel_of
 
             return WorkerProcess(parcel_of(job.flatzinc.source, job.flags), number)
-        return Worker(job.solving.sibling(number), job.shown)
+        return Worker(job.sequential.sibling(number), job.shown)
 
     def width(self) -> int:
         return self._job.flags.threads

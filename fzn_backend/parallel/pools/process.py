@@ -83,7 +83,7 @@ def _unpack(packed: bytes, variant: int) -> Worker:
     job = Job(
         read_flatzinc(source), parcel.flags, with_plugin_files(parcel.plugins, quiet), variant
     )
-    return Worker(job.solving, job.shown)
+    return Worker(job.sequential, job.shown)
 
 
 def _serve() -> NoReturn:

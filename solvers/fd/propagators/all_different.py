@@ -82,7 +82,7 @@ def _post_value_stage(store: Store, xs: Array[Var], exceptions: Array[Range]) ->
     this = new_propagator(store, AllDifferent, _propagate, CHEAP)
     this.xs, this.exceptions = copy_of(store.memory, int, xs), exceptions
     this.places, this.positions = indices(store.memory, len(xs)), indices(store.memory, len(xs))
-    this.explain, this.is_timeless = _explain, True  # a fixed variable stays as it is
+    this.explain, this.explains_any_time = _explain, True  # a fixed variable stays as it is
     this.unsettled = new_cell(store, len(xs))
     for position in range(len(xs)):
         expect_holes(store, xs[position])

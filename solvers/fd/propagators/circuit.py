@@ -213,7 +213,7 @@ def _post_cycle(call: Call, visits_all: bool) -> None:
 
     this = new_propagator(store, Connectivity, _propagate_connectivity, COSTLY)
     this.successors, this.visits_all, this.explain = successors, visits_all, _explain_cut
-    this.graph, this.insisted = new_digraph(memory, count), call.strength == DOMAIN_STRENGTH
+    this.graph, this.is_requested = new_digraph(memory, count), call.strength == DOMAIN_STRENGTH
     this.subtrees, this.by_discovery = new_array(memory, int, count), new_array(memory, int, count)
     subscribe_all(store, this, successors, ON_DOMAIN)
 

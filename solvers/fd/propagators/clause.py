@@ -71,7 +71,7 @@ def post_implies_all(store: Store, premise: Literal, conclusions: Array[Literal]
         return
     this = new_propagator(store, Implication, _propagate_implication, CHEAP)
     this.premise, this.conclusions = premise, conclusions
-    this.explain, this.is_timeless = _explain_implication, True
+    this.explain, this.explains_any_time = _explain_implication, True
     for conclusion in conclusions:
         advise(store, this, premise, ON_TRUE, _on_premise, conclusion)
         advise(store, this, conclusion, ON_FALSE, _on_premise, complement(premise))
@@ -115,7 +115,7 @@ def _explain_at_least(store: Store, this: AtLeast, inference: Inference) -> bool
     for literals in (this.watched, this.spare):
         for literal in literals:
             if slot_of(literal) != inference.slot and (
-                this.is_timeless or is_false(store, literal)
+                this.explains_any_time or is_false(store, literal)
             ):
                 cite_false(store, literal)
     return not this.repeats_variable
@@ -153,7 +153,7 @@ def post_at_least(store: Store, count: int, literals: Array[Literal]) -> None:
     else:
         this = new_propagator(store, AtLeast, _start_watching, CHEAP)
         this.watched, this.spare = literals[: count + 1], literals[count + 1 :]
-        this.explain, this.is_timeless = _explain_at_least, count == 1
+        this.explain, this.explains_any_time = _explain_at_least, count == 1
         this.watches = new_watches(store, this, _on_watched_false, count + 1)
         subscribe_all(store, this, literals, ON_NOTHING)
 

@@ -144,7 +144,7 @@ def post_gap_between(store: Store, x: Var, gap: int, y: Var, control: Literal) -
     this = _new_comparison(store, _propagate_less_equal, x, y, control)
     this.gap, this.explain = gap, _explain_less_equal
     this.as_inequality = _less_equal_as_inequality
-    this.is_timeless = not (variable_of(x) and variable_of(y)) or is_true(store, control)
+    this.explains_any_time = not (variable_of(x) and variable_of(y)) or is_true(store, control)
     advise(store, this, x, ON_LB, _advise_less_equal, 0)
     advise(store, this, y, ON_UB, _advise_less_equal, 0)
     advise(store, this, control, ON_TRUE, _advise_less_equal, 0)
@@ -255,7 +255,7 @@ def post_different(store: Store, x: Var, y: Var, control: Literal) -> None:
         expect_holes(store, x)
         expect_holes(store, y)
         this = _new_comparison(store, _propagate_different, x, y, control)
-        this.explain, this.is_timeless = _explain_different, True
+        this.explain, this.explains_any_time = _explain_different, True
         if is_true(store, control):
             push(store.memory, store.differences, x)
             push(store.memory, store.differences, y)

@@ -203,7 +203,7 @@ class SortedElement(ConstantElement):
     lowest: Cell  # the index has no values before this place in `by_entry`
     highest: Cell  # nor after this one
     residues: Array[int]  # per rank: an index that last had it; none if the result gets bounds only
-    insisted: bool  # the model asked for domain consistency
+    is_requested: bool  # the model asked for domain consistency
     has_run: bool
 
 
@@ -293,7 +293,7 @@ def _explain_sorted(store: Store, this: SortedElement, inference: Inference) -> 
 @kernel
 def _prepare_sorted(store: Store, this: SortedElement) -> None:
     table = this.table
-    is_read = this.insisted or has_other_hole_readers(store, this, this.result)
+    is_read = this.is_requested or has_other_hole_readers(store, this, this.result)
     if len(table.distinct) > 2 and (is_read or not store.favours_learning):
         this.residues = permuted(
             store.memory, table.by_entry, table.first_places[: len(table.distinct)]
@@ -306,8 +306,8 @@ def _post_sorted(call: Call, index: Var, table: Lookup, result: Var) -> None:
     this = new_propagator(store, SortedElement, _propagate_sorted, LINEAR)
     this.index, this.table, this.result = index, table, result
     this.prepare, this.explain = _prepare_sorted, _explain_sorted
-    this.insisted = call.strength == DOMAIN_STRENGTH
-    this.is_timeless = len(table.entries) <= MAX_TIMELESS_ENTRIES
+    this.is_requested = call.strength == DOMAIN_STRENGTH
+    this.explains_any_time = len(table.entries) <= MAX_TIMELESS_ENTRIES
     this.lowest, this.highest = new_cell(store, 0), new_cell(store, len(table.entries) - 1)
     advise(store, this, index, ON_DOMAIN, _on_index, 0)
     advise(store, this, result, ON_DOMAIN, _on_result, 0)

@@ -265,10 +265,10 @@ def post_element(call: Call, index: Var, xs: Array[Var], result: Var) -> None:
     this.explain, this.needs_filtering = _explain_variables, True
     this.as_inequality, this.supporters = _as_inequality, new_cell(store, 0)
     this.entries = new_array(store.memory, Entry, len(xs))
-    is_frugal = store.favours_learning and call.strength != DOMAIN_STRENGTH
-    if span(store, result) < (MAX_SPAN_WHEN_LEARNING if is_frugal else MAX_WATCHED_SPAN):
+    prefers_bounds = store.favours_learning and call.strength != DOMAIN_STRENGTH
+    if span(store, result) < (MAX_SPAN_WHEN_LEARNING if prefers_bounds else MAX_WATCHED_SPAN):
         this.residues = new_array(store.memory, int, span(store, result) + 1)
-    if is_frugal:
+    if prefers_bounds:
         this.prepare = _drop_unread_residues
     for i in range(len(xs)):
         this.entries[i].x = xs[i]

@@ -194,7 +194,7 @@ def _propagate(store: Store, this: Energy) -> int:
 
 
 @kernel
-def post_energy(store: Store, tasks: Array[Task], capacity: Var, insisted: bool) -> None:
+def post_energy(store: Store, tasks: Array[Task], capacity: Var, is_requested: bool) -> None:
     """Nothing is posted if an energy could overflow."""
     memory, count, horizon, total = store.memory, len(tasks), 0, wide(ub(store, capacity))
     for task in tasks:
@@ -209,7 +209,7 @@ def post_energy(store: Store, tasks: Array[Task], capacity: Var, insisted: bool)
         this.by_lst, this.by_ect = indices(memory, count), indices(memory, count)
         this.parts_before_est = new_array(memory, int, count)
         this.parts_before_lct = new_array(memory, int, count)
-        this.insisted, this.counts_parts = insisted, store.favours_learning
+        this.is_requested, this.counts_parts = is_requested, store.favours_learning
         explains_at_once(store, this, count * count)
         subscribe_tasks(store, this, tasks)
         subscribe(store, this, capacity, ON_UB)

@@ -199,7 +199,7 @@ def post_flow(
     store = call.store
     this = new_propagator(store, Flow, _propagate, COSTLY)
     this.graph, this.least, this.most = new_value_graph(store, xs, cover), least, most
-    this.insisted = call.strength != DEFAULT_STRENGTH
+    this.is_requested = call.strength != DEFAULT_STRENGTH
     this.first_mate = new_array(store.memory, int, len(cover) + 1)
     this.next_mate = new_array(store.memory, int, len(xs))
     this.causes = new_array(store.memory, int, len(this.graph.arcs.vertices))

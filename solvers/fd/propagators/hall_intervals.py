@@ -183,10 +183,10 @@ def _explain(store: Store, this: HallIntervals, inference: Inference) -> bool:
 
 
 @kernel
-def post_hall_intervals(store: Store, xs: Array[Var], insisted: bool) -> None:
+def post_hall_intervals(store: Store, xs: Array[Var], is_requested: bool) -> None:
     memory, count = store.memory, len(xs)
     this = new_propagator(store, HallIntervals, _propagate, QUADRATIC)
-    this.xs, this.insisted = xs, insisted
+    this.xs, this.is_requested = xs, is_requested
     this.starts, this.ends = new_array(memory, int, count), new_array(memory, int, count)
     this.by_start, this.by_end = indices(memory, count), indices(memory, count)
     this.explain, this.by_lateness = _explain, indices(memory, count)

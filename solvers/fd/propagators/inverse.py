@@ -77,7 +77,7 @@ def _propagate(store: Store, this: Inverse) -> int:
 def _post_direction(store: Store, f: Array[Var], g: Array[Var]) -> None:
     this = new_propagator(store, Inverse, _propagate, CHEAP)
     this.f, this.g = f, g
-    this.explain, this.is_timeless = _explain, True
+    this.explain, this.explains_any_time = _explain, True
     subscribe_all(store, this, g, ON_NOTHING)
     for i in range(len(f)):
         set_bounds(store, f[i], 0, len(g) - 1, GIVEN)

@@ -221,7 +221,7 @@ def _post_on_literals(call: Call, count: Var, xs: Array[Var], cover: Array[int])
 @kernel
 def _post_nvalue(store: Store, call: Call) -> None:
     this, xs = new_propagator(store, NValue, _propagate, COSTLY), vars_at(call, 1)
-    this.count, this.xs, this.insisted = var_at(call, 0), xs, True
+    this.count, this.xs, this.is_requested = var_at(call, 0), xs, True
     this.highs, this.by_high = new_array(store.memory, int, len(xs)), indices(store.memory, len(xs))
     explains_at_once(store, this, 0)
     expect_holes_in(store, xs)

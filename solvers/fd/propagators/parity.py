@@ -81,7 +81,7 @@ def post_odd(store: Store, literals: Array[Literal], control: Literal) -> None:
         return
     this = new_propagator(store, Parity, _propagate, CHEAP)
     this.literals, this.control, this.tally = literals, control, new_cell(store, 0)
-    this.prepare, this.explain, this.is_timeless = _count, _explain, True
+    this.prepare, this.explain, this.explains_any_time = _count, _explain, True
     subscribe(store, this, control, ON_TRUE)
     for literal in literals:
         advise(store, this, literal, ON_TRUE, _on_assigned, 1)

@@ -82,7 +82,7 @@ def _explain(store: Store, this: Surjection, inference: Inference) -> bool:
 def _post_surjection(store: Store, xs: Array[Var], cover: Array[int]) -> None:
     this = new_propagator(store, Surjection, _propagate, CHEAP)
     this.xs, this.cover, this.takers = xs, cover, new_array(store.memory, Takers, len(cover))
-    this.explain, this.is_timeless = _explain, True
+    this.explain, this.explains_any_time = _explain, True
     for takers in this.takers:
         takers.other = 1
     for i, x in enumerate(xs):

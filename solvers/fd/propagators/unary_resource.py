@@ -226,13 +226,13 @@ def _propagate(store: Store, this: UnaryResource) -> int:
 
 
 @kernel
-def post_unary_resource(store: Store, tasks: Array[Task], insisted: bool) -> None:
+def post_unary_resource(store: Store, tasks: Array[Task], is_requested: bool) -> None:
     """Redundant rules only. Every duration must be positive."""
     memory, count = store.memory, len(tasks)
     for mirrored in (False, True):
         this = new_propagator(store, UnaryResource, _propagate, COSTLY)
         this.tasks, this.tree = new_tasks(store, tasks, mirrored), new_theta_tree(memory, count)
         this.by_ect, this.by_lst = indices(memory, count), indices(memory, count)
-        this.by_lct, this.insisted = indices(memory, count), insisted
+        this.by_lct, this.is_requested = indices(memory, count), is_requested
         explains_at_once(store, this, STEPS_PER_TASK * count)
         subscribe_tasks(store, this, tasks)

@@ -143,7 +143,7 @@ def _value_literals_of(store: Store, x: Var) -> ValueLiterals:
     if not domain_of(store, x).value_literals:
         this = new_propagator(store, ValueLiterals, _propagate, CHEAP)
         this.prepare = _prepare
-        this.explain, this.is_timeless = _explain, True
+        this.explain, this.explains_any_time = _explain, True
         this.x = view_of(variable_of(x))
         this.equal, this.different = new(store.memory, Literals), new(store.memory, Literals)
         domain_of(store, x).value_literals = this

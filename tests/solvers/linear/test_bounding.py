@@ -20,12 +20,12 @@ CORES = "metas_restart(true, metas_core_search(metas_complete))"
 
 def started(text):
     flatzinc = read(text)
-    solving = SequentialSearch(
+    sequential = SequentialSearch(
         flatzinc.heap, flatzinc.model, flatzinc.solve, Host(print, print, str)
     )
     views = SolutionFormat(flatzinc.model, flatzinc.outputs).views
-    solving.prepare(SearchOptions(False, False, 0, learning="on"), views)
-    return solving, to_list(solving.views(views))
+    sequential.prepare(SearchOptions(False, False, 0, learning="on"), views)
+    return sequential, to_list(sequential.views(views))
 
 
 class Program:
@@ -61,11 +61,11 @@ def programs(count):
 def test_every_integer_point_meets_every_row_and_cut():
     cuts = 0
     for program in programs(150):
-        solving, views = started(program.text(BRANCH_AND_CUT))
-        next(solving.solutions())  # later cuts may rely on the objective's bound
+        sequential, views = started(program.text(BRANCH_AND_CUT))
+        next(sequential.solutions())  # later cuts may rely on the objective's bound
         values = dict(zip(views, program.points.T, strict=True))
-        values[solving.search.objective] = program.points @ program.costs
-        linear, columns = solving.cooperation.linear, solving.cooperation.primitives.columns
+        values[sequential.search.objective] = program.points @ program.costs
+        linear, columns = sequential.cooperation.linear, sequential.cooperation.primitives.columns
         for row in [*(loaded.row for loaded in linear.program.loaded), *linear.pool.dormant]:
             if all(columns[term.column].x in values for term in row.terms):
                 sums = sum(term.factor * values[columns[term.column].x] for term in row.terms)
@@ -78,11 +78,11 @@ def test_every_integer_point_meets_every_row_and_cut():
 def test_the_optimum_is_that_of_enumeration(search, count):
     used = 0
     for program in programs(200):
-        solving, _ = started(program.text(search))
-        found = [solving.objective_value for _ in solving.solutions()]
+        sequential, _ = started(program.text(search))
+        found = [sequential.objective_value for _ in sequential.solutions()]
         best = (program.points @ program.costs).min()
-        assert (found[-1], solving.is_complete) == (best, True), program.text(search)
-        used += solving.counts.get(count, 0)
+        assert (found[-1], sequential.is_complete) == (best, True), program.text(search)
+        used += sequential.counts.get(count, 0)
     assert used > 50
 
 
@@ -114,10 +114,10 @@ def test_lot_sizing_has_the_optimum_that_scipy_finds():
             lines += [f"constraint float_lin_eq({balance[i].tolist()}, [{xs}], {demands[i]});"]
             lines += [f"constraint float_lin_le({switches[i].tolist()}, [{xs}], 0.0);"]
         lines += [f"constraint float_lin_eq({[*costs, -1.0]}, [{xs},cost], 0.0);"]
-        solving, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} minimize cost;"]))
-        found = [solving.objective_value for _ in solving.solutions()]
-        assert (found[-1], solving.is_complete) == (pytest.approx(expected.fun, 1e-5), True)
-        cuts += solving.counts["cuts"]
+        sequential, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} minimize cost;"]))
+        found = [sequential.objective_value for _ in sequential.solutions()]
+        assert (found[-1], sequential.is_complete) == (pytest.approx(expected.fun, 1e-5), True)
+        cuts += sequential.counts["cuts"]
     assert cuts > 100
 
 
@@ -167,10 +167,10 @@ def test_cuts_on_value_literals_keep_the_optimum(is_tour):
     rng, cuts = random.Random(0), 0
     for _ in range(EFFORT * 120):
         choices = Choices(rng, is_tour)
-        solving, _ = started(choices.text())
-        found = [solving.objective_value for _ in solving.solutions()]
-        assert (found[-1], solving.is_complete) == (choices.best, True), choices.text()
-        cuts += solving.counts.get("cuts", 0)
+        sequential, _ = started(choices.text())
+        found = [sequential.objective_value for _ in sequential.solutions()]
+        assert (found[-1], sequential.is_complete) == (choices.best, True), choices.text()
+        cuts += sequential.counts.get("cuts", 0)
     assert cuts > 50
 
 
@@ -182,6 +182,6 @@ def test_probing_finds_a_clique_that_no_row_shows():
     lines += [f"constraint int_lin_le([1, 1], [x{i}, x{(i + 1) % 9}], 1);" for i in range(9)]
     xs = ",".join(f"x{i}" for i in range(9))
     lines += [f"constraint int_lin_eq({[1] * 9 + [-1]}, [{xs},total], 0);"]
-    solving, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} maximize total;"]))
-    next(solving.solutions())
-    assert solving.objective_bound == 1
+    sequential, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} maximize total;"]))
+    next(sequential.solutions())
+    assert sequential.objective_bound == 1
