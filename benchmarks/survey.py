@@ -17,6 +17,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from instances import Instance, instances_in, instances_listed
 from matplotlib.figure import Figure
 
 from metas.annotations.language.options import TECHNIQUES
@@ -25,19 +26,8 @@ PROOFS = ("OPTIMAL_SOLUTION", "ALL_SOLUTIONS", "UNSATISFIABLE")
 PLOTS_PER_ROW = 4
 
 
-class Instance(NamedTuple):
-    name: str
-    files: list[Path]
-
-    @property
-    def sign(self) -> int:
-        """The objective times this is minimised."""
-        text = re.sub(r"%.*", "", self.files[0].read_text(errors="replace"))
-        return -1 if re.search(r"\bmaximize\b", text) else 1
-
-
 class Result(NamedTuple):
-    seconds: float  # compilation and start-up included
+    seconds: float  # start-up included, but not MiniZinc's compilation
     is_finished: bool
     has_solution: bool
     history: list[tuple[float, float]]  # the time and the objective of each solution
@@ -56,31 +46,25 @@ class Result(NamedTuple):
 Results = dict[str, dict[str, Result]]  # by instance, and then by solver
 
 
-def instances_in(root: Path, per_folder: int) -> Iterator[Instance]:
-    for folder in sorted({model.parent for model in root.rglob("*.mzn")}):
-        models = sorted(folder.glob("*.mzn"))
-        data = sorted(path for path in folder.rglob("*") if path.suffix in (".dzn", ".json"))
-        data = [path for path in data if path.name != "metadata.json"]
-        choices = [[models[0], path] for path in data] or [[model] for model in models]
-        for files in choices[:per_folder]:
-            yield Instance(str(files[-1].relative_to(root).with_suffix("")), files)
-
-
 def solve(solver: str, instance: Instance, limit: float) -> Result:
-    command = ["minizinc", "--solver", *solver.split(), "--time-limit", str(int(1000 * limit))]
-    command += ["--json-stream", "-i", "--output-time", "--output-objective"]
+    command = ["minizinc", "--solver", *solver.split()]
+    command += ["--solver-time-limit", str(int(1000 * limit))]
+    command += ["--json-stream", "-i", "-s", "--output-time", "--output-objective"]
     command += ["--output-mode", "dzn", *map(str, instance.files)]
     started = time.perf_counter()
     output = subprocess.run(command, capture_output=True, text=True).stdout
     seconds, history, has_solution, is_proved = time.perf_counter() - started, [], False, False
+    compiling = 0.0
     for line in output.splitlines():
         message = json.loads(line) if line.startswith("{") and line.endswith("}") else {}
+        compiling = message.get("statistics", {}).get("flatTime", compiling)
         is_proved |= message.get("status") in PROOFS
         if message.get("type") == "solution":
             has_solution = True
             if found := re.search(r"_objective = (\S+);", str(message["output"])):
-                history.append((message["time"] / 1000, float(found[1])))
-    return Result(seconds, is_proved or (has_solution and not history), has_solution, history)
+                history.append((message["time"] / 1000 - compiling, float(found[1])))
+    is_finished = is_proved or (has_solution and not history)
+    return Result(seconds - compiling, is_finished, has_solution, history)
 
 
 def points(ours: Result, theirs: Result, sign: int) -> float:
@@ -145,12 +129,18 @@ def main() -> None:
     parser.add_argument("solvers", nargs="*", help="each a solver that MiniZinc knows, with flags")
     parser.add_argument("--parts", action="store_true", help="switch off each technique in turn")
     parser.add_argument("--limit", type=float, default=10, help="seconds for each run")
+    parser.add_argument("--list", type=Path, help="a file that names the instances in the folder")
     parser.add_argument("--per-folder", type=int, default=1, help="instances from each folder")
     parser.add_argument("--out", type=Path, default=Path("survey"), help="folder for the results")
     options = parser.parse_args()
     solvers = options.solvers or ["metas -f"]
     solvers += [f"{solvers[0]} --without {name}" for name in TECHNIQUES if options.parts]
-    instances = [*instances_in(options.folder, options.per_folder)]
+    if options.list:
+        instances = [*instances_listed(options.folder, options.list)]
+    else:
+        instances = [*instances_in(options.folder, options.per_folder)]
+    if missing := [path for instance in instances for path in instance.files if not path.exists()]:
+        parser.error(f"there is no file {missing[0]}")
     if not instances:
         parser.error(f"there is no .mzn file in {options.folder}")
     results: Results = {}

@@ -5,7 +5,7 @@ include "all_different.mzn";
 
 opt bool: plain;
 int: marks = 14;
-array[1..marks] of var 0..150: mark;
+array[1..marks] of var 0..155: mark;
 
 constraint mark[1] = 0 /\ forall(i in 2..marks)(mark[i - 1] < mark[i]);
 constraint all_different([mark[j] - mark[i] | i, j in 1..marks where i < j]);

@@ -27,7 +27,7 @@ SCANS_PER_STEP = 4  # that take about as long
 FIRST_CYCLE_CHECK = 8  # chores in one propagation; another follows each time they double
 HOPELESS_CHORES, CREEPING_REPEATS = 64, 16  # by then, a cycle that still turns has no shortcut
 MAX_RECORDED_CHORES = 256  # the steps of so many are searched for a cycle
-TRAIL_SLACK = 1 << 20  # changes since the checkpoint that are not worth compacting
+TRAIL_SLACK = 1 << 18  # changes since the checkpoint that are not worth compacting
 
 
 @kernel

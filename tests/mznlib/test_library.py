@@ -124,5 +124,5 @@ def test_minizinc_2_10_compiles_the_examples(path):
         assert (len(found.solutions), found.status) == (len(expected.solutions), expected.status), (
             found.err
         )
-        optimum = pytest.approx(expected.statistics.get("objective"), rel=1e-5)
-        assert found.statistics.get("objective") == optimum
+        optimum = pytest.approx(expected.statistics.get("objective", 0), rel=1e-5)
+        assert found.statistics.get("objective", 0) == optimum
