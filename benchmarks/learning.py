@@ -9,6 +9,7 @@ from pathlib import Path
 from measuring import MODELS, executable_of, flatten, measure
 
 INSTANCES = [("open_shop", "size=14"), ("golomb", "marks=13"), ("steel_mill", "orders=40")]
+NOT_LEARNING = "relaxation,cores,local-search"
 
 
 def flat(solver: str, model: str, data: str, folder: str) -> Path:
@@ -16,14 +17,18 @@ def flat(solver: str, model: str, data: str, folder: str) -> Path:
 
 
 def conflict_rates(peer: str, folder: str) -> None:
-    print(f"| Instance | metas | {peer} | Ratio |\n|---|--:|--:|--:|")
+    """The free search also spends time on techniques that have few conflicts, unlike the peer."""
+    print(f"| Instance | `-f` | Learning alone | {peer} |\n|---|--:|--:|--:|")
     for model, data in INSTANCES:
-        runs = [
-            measure(executable_of(name), "-f", "-s", "-t", "5000", flat(name, model, data, folder))
-            for name in ("metas", peer)
-        ]
-        ours, theirs = (run.statistic("failures") / run.statistic("solveTime") for run in runs)
-        print(f"| {model} {data} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.2f} |", flush=True)
+        rates = []
+        for name, *flags in (["metas"], ["metas", "--without", NOT_LEARNING], [peer]):
+            path = flat(name, model, data, folder)
+            run = measure(executable_of(name), "-f", "-s", "-t", "5000", *flags, path)
+            rate = f"{run.statistic('failures') / run.statistic('solveTime'):,.0f}"
+            rates.append(
+                f"{rate}, proved in {run.seconds:.1f} s" if "=" * 10 in run.output else rate
+            )
+        print(f"| {model} {data} | {' | '.join(rates)} |", flush=True)
 
 
 def watch_memory(minutes: int, folder: str) -> None:

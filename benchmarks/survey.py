@@ -132,7 +132,7 @@ def main() -> None:
     parser.add_argument("--list", type=Path, help="a file that names the instances in the folder")
     parser.add_argument("--per-folder", type=int, default=1, help="instances from each folder")
     parser.add_argument("--out", type=Path, default=Path("survey"), help="folder for the results")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     solvers = options.solvers or ["metas -f"]
     solvers += [f"{solvers[0]} --without {name}" for name in TECHNIQUES if options.parts]
     if options.list:

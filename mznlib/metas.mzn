@@ -24,6 +24,7 @@ function var int: solutions() = statistic("solutions");
 function var int: time() = statistic("time");
 function var int: effort() = statistic("effort");
 function var int: solutions_so_far() = statistic("solutions_so_far");
+function var int: unlearnt_failures() = statistic("unlearnt_failures");
 function var int: relaxation_merit() = statistic("relaxation_merit");
 function var int: core_merit() = statistic("core_merit");
 
@@ -247,7 +248,9 @@ function ann: free_search(ann: s, int: restart_unit, int: annotation_period, flo
     with(budget, 400, with(run, -1, restart(true, take_turns([
       and([
         assign(run, run + 1),
-        limit(failures() < restart_unit * metas_luby_term(1 + run div annotation_period),
+        % Without learning a restart loses all that was done, so the runs then grow faster.
+        limit(failures() < restart_unit * metas_luby_term(1 + run div annotation_period)
+            + unlearnt_failures() div 2,
           probe_objective(ifthenelse(run mod annotation_period = 0, annotated, active)))
       ]),
       limit(failures() < 50, adaptive_neighbourhood(probe_objective(4, active))),

@@ -118,6 +118,11 @@ def _read_solutions_so_far(search: Search, this: Instruction) -> None:
     this.low = this.high = search.solutions
 
 
+@kernel
+def _read_unlearnt_failures(search: Search, this: Instruction) -> None:
+    this.low = this.high = 0 if search.store.log else search.failures
+
+
 def _define(name: str, reader: Callable[..., None], **handlers: Callable[..., None]) -> None:
     def collector(compiler: Compiler, instruction: Instruction) -> Combinator:
         instruction.evaluate = reader
@@ -140,6 +145,5 @@ _define("time", read_clock, start=_start_time)
 
 _define("effort", _read_effort, start=_start_effort)
 _define("relaxation_merit", _read_relaxation_merit)
-
-
 _define("solutions_so_far", _read_solutions_so_far)
+_define("unlearnt_failures", _read_unlearnt_failures)

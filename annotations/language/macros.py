@@ -91,6 +91,8 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
     annotated = sequence(search, LABEL_REST)
     active = term("metas_activity_search", annotated)
     cutoff = luby_cutoff(unit, term("add", [1, 1], [1, term("divide", RUN, period)]))
+    growth = term("to_real", term("divide", statistic("unlearnt_failures"), 2))
+    cutoff = term("real_add", [1, 1], [cutoff, growth])
     whole = term("metas_probe_objective", 0, every(period, annotated, active))
     probed = term("metas_probe_objective", NEIGHBOURHOOD_PATIENCE, active)
     turns: list[Argument] = [

@@ -31,3 +31,16 @@ def test_the_flag_and_the_term_give_the_same_statistics(name):
     by_name = minizinc(f'include "metas.mzn"; {model} solve :: free_search() {goal};', "-s")
     assert (by_flag.status, by_name.status) == ("COMPLETE", "COMPLETE")
     assert [by_name.statistics[c] for c in COUNTS] == [by_flag.statistics[c] for c in COUNTS]
+
+
+def test_without_learning_the_restarts_grow_geometrically():
+    model, goal = MODELS["ruler"]
+    flags = "-s", "--learning", "off"
+    plain = minizinc(
+        f"{model} solve :: int_search(mark, input_order, indomain_min) {goal};", *flags
+    )
+    by_flag = minizinc(f"{model} solve {goal};", "-f", *flags)
+    by_name = minizinc(f'include "metas.mzn"; {model} solve :: free_search() {goal};', *flags)
+    assert by_flag.status == "COMPLETE"
+    assert by_name.statistics["failures"] == by_flag.statistics["failures"]
+    assert by_flag.statistics["failures"] < 8 * plain.statistics["failures"]
