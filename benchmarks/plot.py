@@ -18,7 +18,7 @@ def speed_ups() -> dict[str, list[float]]:
 
 def main() -> None:
     ratios = speed_ups()
-    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    figure = Figure(figsize=(7, 8), layout="constrained")
     axes = figure.subplots()
     for column, label in enumerate(SERIES):
         places = [row + (column - 0.5) * BAR_HEIGHT for row in range(len(ratios))]

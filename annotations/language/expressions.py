@@ -25,6 +25,8 @@ NARROWERS = {
 PROBES = {"lb": operations.read_lb, "ub": operations.read_ub, "size": operations.read_size}
 REAL_PROBES = {"lb": operations.read_real_lb, "ub": operations.read_real_ub}
 
+UNCHANGED_BY_PRUNING = "failures", "unlearnt_failures", "solutions", "effort"  # statistics
+
 
 class Expression:
     """`inputs` are the instructions that read the search; `variables` read the model's ranges."""
@@ -90,7 +92,7 @@ class Expression:
         compiler = self._compiler
         if name == "statistic":
             compiler.collect(arguments[0], this)
-            self._counts_nodes |= arguments[0] not in ("failures", "solutions", "effort")
+            self._counts_nodes |= arguments[0] not in UNCHANGED_BY_PRUNING
         elif name == "search_variable":
             this.owner = binder_of(compiler, arguments[0])
             is_real = isinstance(arguments[0], FloatVar)
