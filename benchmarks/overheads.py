@@ -68,10 +68,11 @@ def stopping(folder: Path) -> None:
     """In the middle of a propagation that would take centuries."""
     (folder / "a.fzn").write_text(
         f"var 0..{2**60}: x; var 0..{2**60}: y; var 0..{2**60}: z;\n"
-        "var 1..2: i; constraint array_var_int_element(i, [x, x], z);\n"
-        "constraint int_lt(z, y); constraint int_lt(y, x); solve satisfy;"
+        "var 1..2: i; constraint int_div(x, i, z);\n"
+        "constraint int_lt(x, y); constraint int_lt(y, z); solve satisfy;"
     )
     delays = {"-t": measure(METAS, "-t", "1000", folder / "a.fzn").seconds - 1}
+    assert delays["-t"] > 0, "the model was solved, so there was nothing to stop"
     for number in (signal.SIGINT, signal.SIGTERM):
         with subprocess.Popen([METAS, folder / "a.fzn"], stdout=DEVNULL, stderr=DEVNULL) as child:
             time.sleep(1)
