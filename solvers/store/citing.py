@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END
-from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.memory import copy_into, push, resize
+from metas.solvers.kernel.language import Vector, inline, kernel
+from metas.solvers.kernel.memory import copy_into, pop, push, resize
 from metas.solvers.store.atoms import EQUALS, LACKS, at_least_atom, atom_slot, lacks_atom
 from metas.solvers.store.domains import is_punched, lb, next_value, run_end, size, stored_value, ub
 from metas.solvers.store.log import ROOT_ENTRY
@@ -145,6 +145,15 @@ def condense_absences(store: Store, x: Var, start: int) -> None:
     reason.length = kept
     cite_lb(store, stored, least)
     cite_ub(store, stored, most)
+
+
+@kernel
+def cite_missing_values(store: Store, x: Var, missing: Vector[int]) -> None:
+    """Values that `x` lacks, with `condense_absences`. This empties the vector."""
+    start = len(store.log.reason)
+    while len(missing):
+        cite_absent(store, x, pop(missing))
+    condense_absences(store, x, start)
 
 
 @kernel

@@ -9,8 +9,8 @@ from metas.solvers.fd.propagators.terms import Term
 from metas.solvers.kernel.arithmetic import ceil_divide, floor_divide
 from metas.solvers.kernel.intrinsics import quotient
 from metas.solvers.kernel.language import Array, Vector, inline, kernel
-from metas.solvers.kernel.memory import new_array, pop, push
-from metas.solvers.store.citing import cite_absent, condense_absences, root_lb, ruled_out
+from metas.solvers.kernel.memory import new_array, push
+from metas.solvers.store.citing import cite_missing_values, root_lb, ruled_out
 from metas.solvers.store.domains import contains, lb, size, span, values
 from metas.solvers.store.narrowing import remove
 from metas.solvers.store.propagator import ON_DOMAIN, new_propagator, subscribe
@@ -120,10 +120,7 @@ def _explain(store: Store, this: DomainEquation, inference: Inference) -> bool:
     this.run, this.steps_left = this.run + 1, MAX_EXPLAINING_STEPS
     is_explained = _note_missing(store, this, len(this.terms), this.total)
     for term in this.terms:
-        start = len(store.log.reason)
-        while len(term.missing):
-            cite_absent(store, term.x, pop(term.missing))
-        condense_absences(store, term.x, start)
+        cite_missing_values(store, term.x, term.missing)
     return is_explained
 
 

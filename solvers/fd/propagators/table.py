@@ -19,10 +19,10 @@ from metas.solvers.fd.propagators.table_rows import Heading, Rows, Supports, pla
 from metas.solvers.fd.registry import PAR_INTS, VAR_INTS, constraint
 from metas.solvers.kernel.intrinsics import ALL_BITS, bits_up_to, lowest_bit
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import copy_of, fill, new_array, pop, push
+from metas.solvers.kernel.memory import copy_of, fill, new_array, push
 from metas.solvers.kernel.sorting import count_below, indices
 from metas.solvers.model import DOMAIN_STRENGTH
-from metas.solvers.store.citing import cite_absent, condense_absences, note_of, noting, ruled_out
+from metas.solvers.store.citing import cite_missing_values, note_of, noting, ruled_out
 from metas.solvers.store.domains import WORD_BITS, contains, span, words_for
 from metas.solvers.store.narrowing import fail, remove, set_bounds
 from metas.solvers.store.propagator import ON_DOMAIN, advise, new_propagator, wake
@@ -206,10 +206,7 @@ def _explain(store: Store, this: Table, inference: Inference) -> bool:
             row = place * WORD_BITS + lowest_bit(mask[place] & valid)
             is_explained = _rule_out(store, this, row)
     for column in this.columns:
-        start = len(store.log.reason)
-        while len(column.missing):
-            cite_absent(store, column.x, pop(column.missing))
-        condense_absences(store, column.x, start)
+        cite_missing_values(store, column.x, column.missing)
     return is_explained
 
 
