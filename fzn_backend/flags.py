@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import argparse
 import sys
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn
 
 from metas import __version__
@@ -13,7 +13,6 @@ from metas.solvers.errors import MetasError
 from metas.solvers.tolerances import Tolerances
 
 MAX_THREADS, MAX_PORT = 4096, 65535
-HELP_WIDTH = 78  # left to itself, argparse imports a slow module on every run to find the width
 MINIZINC_ENDINGS = ".mzn", ".dzn"
 DEFAULTS = Tolerances()
 STANDARD_FLAGS = ["-a", "-f", "-i", "-n", "-p", "-r", "-s", "-t", "-v", "--cp-profiler"]
@@ -57,7 +56,7 @@ EXTRA_FLAGS = [
 ]
 
 
-class Flags(argparse.Namespace):
+class Flags(SimpleNamespace):
     file: str
     all_solutions: bool
     intermediate: bool
@@ -87,15 +86,21 @@ class Flags(argparse.Namespace):
         return self.threads > 1 or bool(self.cluster)
 
 
+def _bad_value(reason: str) -> Exception:
+    from argparse import ArgumentTypeError
+
+    return ArgumentTypeError(reason)
+
+
 def count(text: str) -> int:
     if int(text) < 0:
-        raise argparse.ArgumentTypeError(f"{text} is less than 0")
+        raise _bad_value(f"{text} is less than 0")
     return int(text)
 
 
 def cores(text: str) -> int:
     if count(text) > MAX_THREADS:
-        raise argparse.ArgumentTypeError(f"{text} is more than {MAX_THREADS}")
+        raise _bad_value(f"{text} is more than {MAX_THREADS}")
     if int(text):
         return int(text)
     from metas.solvers.resources import usable_cores
@@ -105,21 +110,21 @@ def cores(text: str) -> int:
 
 def fraction(text: str) -> float:
     if not 0 < float(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1")
+        raise _bad_value(f"{text} is not between 0 and 1")
     return float(text)
 
 
 def _techniques(text: str) -> frozenset[str]:
     names = frozenset(text.replace(",", " ").split())
     if unknown := sorted(names - {*TECHNIQUES}):
-        raise argparse.ArgumentTypeError(f"{unknown[0]} is not one of {', '.join(TECHNIQUES)}")
+        raise _bad_value(f"{unknown[0]} is not one of {', '.join(TECHNIQUES)}")
     return names
 
 
 def _execution_and_port(text: str) -> tuple[int, int]:
     execution, _, port = text.partition(",")
     if not (execution.isdecimal() and port.isdecimal() and int(port) <= MAX_PORT):
-        raise argparse.ArgumentTypeError(f"expected ID,PORT, such as 1,6565, but found {text}")
+        raise _bad_value(f"expected ID,PORT, such as 1,6565, but found {text}")
     return int(execution), int(port)
 
 
@@ -178,20 +183,58 @@ def minizinc_advice(arguments: Sequence[str]) -> str:
     return f"fzn-metas reads FlatZinc, not MiniZinc; run: {command}"
 
 
-class _RaisingParser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise MetasError(message)
-
-
 def parse_flags(arguments: Sequence[str] | None = None, exits: bool = True) -> Flags:
     """At a mistake it `exits` with the usage, or else raises."""
-    kind = argparse.ArgumentParser if exits else _RaisingParser
-    parser = kind(
-        prog="fzn-metas",
-        description="Solve a FlatZinc model.",
-        allow_abbrev=False,
-        formatter_class=lambda prog: argparse.HelpFormatter(prog, width=HELP_WIDTH),
-    )
+    words = sys.argv[1:] if arguments is None else arguments
+    flags = read_plain_flags(words) or read_any_flags(words, exits)
+    flags.threads = flags.threads or (cores("0") if flags.cluster else 1)
+    flags.plugin = [path for path in flags.plugin if path]  # an empty field of the IDE
+    return flags
+
+
+def read_plain_flags(arguments: Sequence[str]) -> Flags | None:
+    """Those of a correct command line as MiniZinc writes one, and None for any other. This spares
+    most runs the import of `argparse`, which would be a tenth of their start-up."""
+    fields = {
+        name: settings.get("dest", name.lstrip("-").replace("-", "_"))
+        for name, settings in _ARGUMENTS.items()
+        if name != "--version"
+    }
+    values: dict[str, Any] = {
+        field: _ARGUMENTS[name].get("default", False if "action" in _ARGUMENTS[name] else None)
+        for name, field in fields.items()
+    }
+    words = iter(arguments)
+    for word in words:
+        if (word == "-" or not word.startswith("-")) and values["file"] is None:
+            values["file"] = word
+            continue
+        if word not in fields or not word.startswith("-"):
+            return None
+        settings, field = _ARGUMENTS[word], fields[word]
+        if settings.get("action") == "store_true":
+            values[field] = True
+            continue
+        text = next(words, "-")
+        if text.startswith("-") or text not in settings.get("choices", [text]):
+            return None
+        try:
+            value = settings.get("type", str)(text)
+        except Exception:  # `read_any_flags` will meet it too, and word it
+            return None
+        values[field] = [*values[field], value] if settings.get("action") == "append" else value
+    return None if values["file"] is None else Flags(**values)
+
+
+def read_any_flags(arguments: Sequence[str], exits: bool) -> Flags:
+    import argparse
+
+    class RaisingParser(argparse.ArgumentParser):
+        def error(self, message: str) -> NoReturn:
+            raise MetasError(message)
+
+    kind = argparse.ArgumentParser if exits else RaisingParser
+    parser = kind(prog="fzn-metas", description="Solve a FlatZinc model.", allow_abbrev=False)
     described: dict[str, dict[str, Any]] = {
         extra.flag: {"help": extra.description} for extra in EXTRA_FLAGS
     }
@@ -199,9 +242,7 @@ def parse_flags(arguments: Sequence[str] | None = None, exits: bool = True) -> F
         parser.add_argument(name, **(settings | described.get(name, {})))
     flags, others = parser.parse_known_args(arguments, Flags())
     if others and any(word.lower().endswith(MINIZINC_ENDINGS) for word in [flags.file, *others]):
-        parser.error(minizinc_advice(sys.argv[1:] if arguments is None else arguments))
+        parser.error(minizinc_advice(arguments))
     if others:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
-    flags.threads = flags.threads or (cores("0") if flags.cluster else 1)
-    flags.plugin = [path for path in flags.plugin if path]  # an empty field of the IDE
     return flags

@@ -19,8 +19,8 @@ RESERVE = 0.04  # of the memory, kept free so that there is time to print
 def peak_megabytes() -> float | None:
     # `getrusage` comes second, as on Linux it also counts the process that started this one.
     with contextlib.suppress(OSError), open("/proc/self/status", "rb") as status:
-        if found := re.search(rb"VmHWM:\s+(\d+) kB", status.read()):
-            return int(found[1]) * 1024 / MEGABYTE
+        if amount := status.read().partition(b"VmHWM:")[2].split()[:1]:
+            return int(amount[0]) * 1024 / MEGABYTE
     with contextlib.suppress(ImportError):  # Windows has no `resource`
         import resource
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import compileall
 import contextlib
+import marshal
 import multiprocessing
 import os
 import re
@@ -17,7 +18,8 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
-from metas.solvers.kernel.bytecode import Bytecode, compile_for_host
+from metas.solvers.kernel.bytecode import Bytecode
+from metas.solvers.kernel.host_code import compile_for_host
 from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
 from metas.solvers.kernel.linker import link
 from metas.solvers.resources import usable_cores
@@ -25,7 +27,6 @@ from metas.solvers.resources import usable_cores
 Progress = Callable[[int, int], None]  # (source bytes compiled, source bytes to compile)
 
 COMPILER = "metas.solvers.kernel.compiler"
-RUN = "metas.fzn_backend.commands.run"  # its imports are those of every run
 MAX_WORKERS = 8  # each imports numba and takes some 400 MB
 KEEP_SECONDS = 30 * 24 * 3600  # other installations may share the cache
 _IMPORT = re.compile(rb"^from (metas[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -88,11 +89,10 @@ def _with_imports(modules: list[str]) -> list[str]:
 def _bytecode() -> Bytecode:
     """From the text that the kernel is named after. A `.pyc` file might be of another."""
     sources, paths = cache.sources(), survey().modules
-    packages = [name for name, path in paths.items() if os.path.basename(path) == "__init__.py"]
     bytecode = {}
-    for module in _with_imports([RUN, *packages]):
+    for module, text in sources.items():
         with contextlib.suppress(SyntaxError):  # Python reports it when the module is imported
-            bytecode[module] = compile_for_host(sources[module], paths[module])
+            bytecode[module] = marshal.dumps(compile_for_host(text, paths[module]))
     return bytecode
 
 

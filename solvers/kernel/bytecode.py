@@ -1,37 +1,19 @@
-"""The Python modules that every run imports, compiled and kept with the kernel.
+"""Imports metas's Python modules from the kernel's file.
 
-There are some 200. Finding, opening and checking a `.pyc` file for each takes longer than
+A run needs over a hundred. Finding, opening and checking a `.pyc` file for each takes longer than
 running them all.
 """
 
 from __future__ import annotations
 
 import _imp
+import marshal
 import os
-import re
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType
-from typing import NoReturn
 
-Bytecode = dict[str, CodeType]  # by module
-
-
-def compile_for_host(text: bytes, path: str) -> CodeType:
-    """Without the bodies of kernel functions, which are much of it and run as machine code."""
-    module = compile(text, path, "exec", dont_inherit=True, optimize=0)
-    names = {name.decode() for name in re.findall(rb"^@kernel\ndef (\w+)", text, re.MULTILINE)}
-    constants = (
-        _left_out.__code__.replace(co_name=part.co_name, co_qualname=part.co_name, co_filename=path)
-        if isinstance(part, CodeType) and part.co_name in names
-        else part
-        for part in module.co_consts
-    )
-    return module.replace(co_consts=tuple(constants))
-
-
-def _left_out(*arguments: object) -> NoReturn:
-    raise RuntimeError("fzn-metas cannot interpret kernel code")
+Bytecode = dict[str, bytes]  # marshalled, by module
 
 
 class BytecodeFinder:
@@ -54,11 +36,11 @@ class BytecodeFinder:
 
 
 class _Loader(SourceFileLoader):
-    def __init__(self, name: str, path: str, code: CodeType) -> None:
-        super().__init__(name, path)
-        self._code = code
+    def __init__(self, name: str, path: str, code: bytes) -> None:
+        self.name, self.path, self._code = name, path, code
 
     def get_code(self, fullname: str) -> CodeType:
+        code = marshal.loads(self._code)
         # As Python does for a `.pyc` file: another installation may have compiled it.
-        _imp._fix_co_filename(self._code, self.path)  # type: ignore[attr-defined]
-        return self._code
+        _imp._fix_co_filename(code, self.path)  # type: ignore[attr-defined]
+        return code

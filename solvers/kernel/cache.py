@@ -15,16 +15,18 @@ from typing import TYPE_CHECKING, Any
 
 from metas.solvers.errors import SetupError
 from metas.solvers.kernel.bytecode import Bytecode, BytecodeFinder
-from metas.solvers.kernel.installation import processor_signature, read_file, survey
+from metas.solvers.kernel.installation import processor_signature, read_file, status_of, survey
 
 if TYPE_CHECKING:
     from metas.solvers.kernel.image import Image
 
     # The machine code, as object files where they could not be linked, and the Python modules.
     Kernel = tuple[Image | list[bytes], Bytecode]
+    Paths = dict[str, str]  # of the modules' sources
 
 _BUILDER = "metas.solvers.kernel.build"
 _KEY_BYTES, _CHECKSUM_BYTES = 16, 4
+_STAMP_FORMAT = 2  # part of a stamp's name, so that one of another form is never read
 
 
 def digest(*parts: bytes) -> bytes:
@@ -100,40 +102,50 @@ def read_entry(path: str) -> Any:
     return marshal.loads(payload) if checksum == _checksum(path, payload) else None
 
 
-def _stamp() -> tuple[object, ...]:
-    """While this stays the same, so does `kernel_path`, which takes far longer to work out."""
-    return MAGIC_NUMBER, processor_signature(), survey().statuses
-
-
 def stamp_path() -> str:
     """Each installation, Python and kind of processor that shares the cache has its own."""
-    key = zlib.crc32(os.fsencode(__file__) + MAGIC_NUMBER + processor_signature())
+    installation = os.fsencode(__file__ + sys.prefix)
+    key = zlib.crc32(installation + MAGIC_NUMBER + processor_signature(), _STAMP_FORMAT)
     return os.path.join(cache_directory(), f"{key:08x}.stamp")
 
 
-def write_stamp(path: str) -> None:
-    """Lead later runs straight to the kernel at `path`, unless the cache is read-only."""
-    if survey().shows_every_edit:
-        with contextlib.suppress(OSError):
-            write_entry(stamp_path(), (_stamp(), os.path.basename(path)))
+def _stamped_kernel() -> tuple[Kernel, Paths] | None:
+    processor, statuses, paths, name = read_entry(stamp_path()) or (None, [], {}, "")
+    try:
+        if processor != processor_signature() or any(status_of(s[0]) != s for s in statuses):
+            return None
+    except OSError:
+        return None
+    kernel = read_entry(os.path.join(cache_directory(), name))
+    return (kernel, paths) if kernel else None
 
 
 @cache
-def _current_kernel() -> Kernel | None:
-    stamp, name = read_entry(stamp_path()) or (None, "")
-    if stamp == _stamp() and (kernel := read_entry(os.path.join(cache_directory(), name))):
-        return kernel
-    if kernel := read_entry(path := kernel_path()):
-        write_stamp(path)
-    return kernel
+def _current_kernel() -> tuple[Kernel, Paths] | None:
+    if stamped := _stamped_kernel():
+        return stamped
+    if not (kernel := read_entry(path := kernel_path())):
+        return None
+    write_stamp(path)
+    return kernel, survey().modules
 
 
 def import_from_cache() -> None:
     """Take metas's modules from the cache from now on, if it is current. Their kernel functions
-    run only as machine code, so this is for a process that has no use for the `Interpreter`."""
-    if kernel := _current_kernel():
-        sys.meta_path.insert(0, BytecodeFinder(kernel[1], survey().modules))
-        load_kernel()
+    run only as machine code, so this is for a process that needs no `Interpreter`."""
+    with contextlib.suppress(SetupError):  # `load_kernel` will meet it again, and report it
+        if current := _current_kernel():
+            (_, bytecode), paths = current
+            sys.meta_path.insert(0, BytecodeFinder(bytecode, paths))
+
+
+def write_stamp(path: str) -> None:
+    """Lead later runs straight to the kernel at `path`, unless the cache is read-only. While the
+    files keep their statuses, `kernel_path` stays the same, and it takes far longer to work out."""
+    if survey().shows_every_edit:
+        stamp = processor_signature(), survey().statuses, survey().modules, os.path.basename(path)
+        with contextlib.suppress(OSError):
+            write_entry(stamp_path(), stamp)
 
 
 @cache
@@ -143,7 +155,8 @@ def load_kernel() -> None:
     from metas.solvers.kernel.language import run_on
     from metas.solvers.kernel.machine import Machine
 
-    code, _ = _current_kernel() or _build_kernel()
+    current = _current_kernel()
+    code, _ = current[0] if current else _build_kernel()
     if isinstance(code, list):
         from metas.solvers.kernel.target import link_in_memory
 

@@ -20,12 +20,15 @@ SECOND = 10**9
 FINE_TICK, COARSE_TICK = SECOND // 20, 2 * SECOND  # the second where times have no fraction
 
 
+Status = tuple[str, int, int, int]  # of a file or folder: path, size, and times of the last changes
+
+
 class Survey(NamedTuple):
     """The files, as they were before this process read any of them."""
 
     modules: dict[str, str]  # the path of each
     compilers: list[str]  # the paths of the files that hold their versions
-    statuses: list[tuple[str, int, int, int]]  # path, size, and the times of the last changes
+    statuses: list[Status]  # of all these, and of their folders, which show a new module
     taken: int
 
     @property
@@ -43,11 +46,14 @@ def survey() -> Survey:
     taken = time.time_ns()
     modules = dict(sorted(m for name in PACKAGES for m in _modules_in(directory_of(name), name)))
     compilers = [os.path.join(directory_of(name), "_version.py") for name in COMPILERS]
-    statuses = []
-    for path in [*modules.values(), *compilers]:
-        status = os.stat(path)
-        statuses.append((path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    folders = sorted({*map(os.path.dirname, modules.values())})
+    statuses = [*map(status_of, [*modules.values(), *compilers, *folders])]
     return Survey(modules, compilers, statuses, taken)
+
+
+def status_of(path: str) -> Status:
+    status = os.stat(path)
+    return path, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _modules_in(folder: str, package: str) -> Iterator[tuple[str, str]]:

@@ -8,6 +8,7 @@ a value past 64 bits raises. `lowering` gives the same classes their meaning in 
 
 from __future__ import annotations
 
+import builtins
 import collections.abc
 import ctypes
 import sys
@@ -69,6 +70,11 @@ class Struct:
     def __init_subclass__(cls) -> None:
         for name in cls.__annotations__:
             setattr(cls, name, _LazyField(cls, name))
+
+    @property
+    def _as_parameter_(self) -> int:
+        """What `ctypes` passes to machine code."""
+        return self.address
 
     def __bool__(self) -> bool:
         return self.address != 0
@@ -144,8 +150,13 @@ class Codec(NamedTuple):
 
 class Field(NamedTuple):
     owner: type[Struct]
+    annotation: Any
     offset: int
-    hint: Any
+    size: int
+
+    @property
+    def hint(self) -> Any:
+        return _hint(self.owner.__module__, self.annotation)
 
 
 def is_struct(hint: Any) -> bool:
@@ -161,14 +172,15 @@ def is_callable(hint: Any) -> bool:
     return get_origin(hint) is collections.abc.Callable
 
 
-def _hints_of(annotated: Any) -> dict[str, Any]:
+def _hint(module: str, text: Any) -> Any:
     """Several times quicker than `typing.get_type_hints`, on which start-up would depend. It does
     not look for quoted names inside an alias."""
-    names = vars(sys.modules[annotated.__module__])
-    return {
-        name: eval(_expression(hint), names) if isinstance(hint, str) else hint
-        for name, hint in annotated.__annotations__.items()
-    }
+    if not isinstance(text, str):
+        return text
+    scope = vars(sys.modules[module])
+    if text.isidentifier():
+        return scope[text] if text in scope else getattr(builtins, text)
+    return eval(_expression(text), scope)
 
 
 @cache
@@ -182,14 +194,17 @@ def layout(struct: Any) -> dict[str, Field]:
         return {}
     (base,) = struct.__bases__
     fields, offset = dict(layout(base)), struct_size(base)
-    for name, hint in _hints_of(struct).items():
+    for name, text in struct.__annotations__.items():
+        # The size does not depend on what is in the brackets, which may be slow to evaluate.
+        outline = _hint(struct.__module__, text.partition("[")[0] if type(text) is str else text)
+        size = _field_size(outline)
         if name in fields:  # a derived struct may narrow the type of a field
-            fields[name] = Field(struct, fields[name].offset, hint)
+            fields[name] = Field(struct, text, fields[name].offset, size)
             continue
-        if hint is not bool:
+        if outline is not bool:
             offset = _aligned(offset)
-        fields[name] = Field(struct, offset, hint)
-        offset += _field_size(hint)
+        fields[name] = Field(struct, text, offset, size)
+        offset += size
     return fields
 
 
@@ -203,13 +218,14 @@ def _field_size(hint: Any) -> int:
         return 1  # so that neighbouring flags share a word
     if is_record(hint):
         return WORD * len(hint._fields)
-    return WIDE_SIZE if hint == Wide else WORD * {Array: 2, Vector: 3}.get(get_origin(hint), 1)
+    words = {Array: 2, Vector: 3}.get(get_origin(hint) or hint, 1)
+    return WIDE_SIZE if hint == Wide else WORD * words
 
 
 @cache
 def struct_size(struct: Any) -> int:
     last = next(reversed(layout(struct).values()), None)
-    return _aligned(last.offset + _field_size(last.hint)) if last else 0
+    return _aligned(last.offset + last.size) if last else 0
 
 
 def _store_in_place(address: int, value: object) -> None:
@@ -288,8 +304,8 @@ class _LazyField:
         self.struct, self.name = struct, name
 
     def _resolved(self) -> property:
-        _, offset, hint = layout(self.struct)[self.name]
-        _, load, store = field_codec(hint)
+        field = layout(self.struct)[self.name]
+        offset, (_, load, store) = field.offset, field_codec(field.hint)
 
         def place(record: Struct) -> int:
             if not record.address:
@@ -312,7 +328,10 @@ class KernelFunction:
 
     def __init__(self, body: Callable[..., Any]) -> None:
         self.body = body
-        self.symbol = symbol_of(body)
+
+    @cached_property
+    def symbol(self) -> str:
+        return symbol_of(self.body)
 
     @cached_property
     def hint(self) -> Any:
@@ -327,7 +346,7 @@ def symbol_of(body: Callable[..., Any]) -> str:
 
 
 def signature_of(body: Callable[..., Any]) -> Any:
-    hints = _hints_of(body)
+    hints = {name: _hint(body.__module__, text) for name, text in body.__annotations__.items()}
     result = hints.pop("return")
     return Callable[list(hints.values()), result]
 

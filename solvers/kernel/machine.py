@@ -39,8 +39,17 @@ class Machine:
         return ctypes.cast(self._callbacks[function], ctypes.c_void_p).value or 0
 
     def function_at(self, address: int, hint: Any) -> Callable[..., Any]:
-        native, result = _prototype(hint)(address), get_args(hint)[1]
+        return _caller(address, hint)
+
+
+@cache
+def _caller(address: int, hint: Any) -> Callable[..., Any]:
+    native, (parameters, result) = _prototype(hint)(address), get_args(hint)
+    if any(is_record(each) or get_origin(each) is Array for each in parameters):
         return lambda *arguments: _from_word(result, native(*_to_words(arguments)))
+    if result is int:
+        return native
+    return lambda *arguments: _from_word(result, native(*arguments))
 
 
 def _report_and_stall(error: BaseException) -> NoReturn:
@@ -93,7 +102,7 @@ def _to_words(arguments: tuple[Any, ...]) -> list[Any]:
         elif isinstance(argument, tuple):
             words += argument
         else:
-            words.append(getattr(argument, "address", argument))
+            words.append(argument)
     return words
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import resource
 import signal
 import subprocess
@@ -7,7 +8,7 @@ import subprocess
 import pytest
 
 import metas
-from metas.fzn_backend.flags import EXTRA_FLAGS
+from metas.fzn_backend.flags import EXTRA_FLAGS, read_any_flags, read_plain_flags
 from metas.fzn_backend.memory_use import is_short_under
 from metas.fzn_backend.reports.output import comment_text
 from metas.solvers.checking.checker import Checker
@@ -197,3 +198,19 @@ def test_the_checker_rejects_a_wrong_solution():
     for values, reason in ([0, 3, 3], "breaks this int_lt"), ([0, 1, 2], "outside"):
         with pytest.raises(ModelError, match=reason):
             checker.check(values)
+
+
+def test_the_quick_reading_of_flags_agrees_with_argparse():
+    pieces = [
+        *("-a", "-i", "-f", "-s", "-v", "--check", "--explain-unsat", "-af", "b.fzn", "-", "--lea"),
+        *("-n 3", "-n x", "-p 2", "-r 7", "-r -7", "-t 100", "-t", "--gap 1e-3", "--gap 2"),
+        *("--learning on", "--learning=on", "--learning of", "--without cuts,cores", "--without a"),
+        *("--plugin a.py", "--plugin b.py", "--cp-profiler 1,2", "--cluster local", "file"),
+    ]
+    draw, quick = random.Random(1), 0
+    for _ in range(300):
+        words = " ".join(draw.sample(["a.fzn", *draw.sample(pieces, 3)], 4)).split()
+        if flags := read_plain_flags(words):
+            assert flags == read_any_flags(words, exits=False)
+            quick += 1
+    assert quick > 30
