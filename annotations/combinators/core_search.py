@@ -24,7 +24,7 @@ from metas.annotations.language.compiler import COLLECTORS, Compiler, builds
 from metas.annotations.language.options import CORES
 from metas.annotations.language.terms import Argument
 from metas.solvers.cooperating import AT_MOST
-from metas.solvers.fd.objective import MAX_TOTAL, WeightedSum, objective_as_sum
+from metas.solvers.fd.objective import MAX_TOTAL, WeightedSum
 from metas.solvers.kernel.intrinsics import END, narrow
 from metas.solvers.kernel.language import Vector, inline, kernel
 from metas.solvers.kernel.memory import as_struct, copy_into, push, resize
@@ -39,7 +39,7 @@ from metas.solvers.learning.cores import (
 )
 from metas.solvers.store.atoms import FLAGS
 from metas.solvers.store.citing import cite_lb
-from metas.solvers.store.domains import domain_of, is_fixed, lb, magnitude, span, ub
+from metas.solvers.store.domains import lb, magnitude, span, ub
 from metas.solvers.store.state import Cell, new_cell, read, update, write
 
 MIN_TERMS = 3
@@ -50,6 +50,7 @@ WIDE_TERM = 4  # a new term with this much room for each of its parts is pushed 
 RETREAT = 4  # a push that finds no core divides the step by this
 # Cores get a fair trial at first, and a little effort even if they have closed none of the gap.
 LEAST_MERIT, TRIAL_MERIT, TRIAL_TURNS = 2, 20, 100
+MAX_FRUITLESS_TURNS = 4  # then the rest of that trial waits for a first solution
 
 
 class CoreSearch(Combinator):
@@ -66,6 +67,7 @@ class CoreSearch(Combinator):
     step: int  # by how much that may exceed its floor
     idle_turns: int
     turns: int
+    fruitless_turns: int  # without a core, before the first solution
     solutions: int  # of the search, at the start of the life cycle
     first_bound: int
     bound: int
@@ -138,6 +140,8 @@ def _prepare(search: Search, this: CoreSearch) -> None:
         _lower_stratum(this)
     else:
         this.idle_turns += 1
+    if not (this.has_core or search.solutions) and this.turns:
+        this.fruitless_turns += 1
     this.has_core, this.solutions, reformulation.is_asleep = False, search.solutions, False
     if not is_trimming:  # a core speaks of the floors as they were
         this.trims, this.bound = 0, restate_floors(reformulation)
@@ -212,9 +216,9 @@ def _read_merit(search: Search, instruction: Instruction) -> None:
         gap = max(float(search.objective_limit) - this.first_bound, 1.0)
         share = min((this.bound - this.first_bound) / gap, 1.0) if search.solutions else 0.0
         share *= 1.0 if this.bound >= search.objective_bound else 0.5
-        merit = max(
-            TRIAL_MERIT if this.turns < TRIAL_TURNS else LEAST_MERIT, int(100 * share * share)
-        )
+        is_in_the_way = this.fruitless_turns > MAX_FRUITLESS_TURNS and not search.solutions
+        is_on_trial = this.turns < TRIAL_TURNS and not is_in_the_way
+        merit = max(TRIAL_MERIT if is_on_trial else LEAST_MERIT, int(100 * share * share))
         this.reformulation.is_asleep = merit < TRIAL_MERIT
         merit = merit if len(this.reformulation.spare) else 0
     instruction.low = instruction.high = merit
@@ -233,14 +237,9 @@ def _build(compiler: Compiler, search: Argument) -> Combinator:
     """Without learning, or a sum to work on, it is just its sub-search. So is any but the first."""
     store, goal = compiler.store, compiler.search.objective
     is_possible = compiler.learns and compiler.may_drop_siblings and CORES not in compiler.disabled
-    if (
-        not is_possible
-        or compiler.search.cores
-        or domain_of(store, goal).is_real
-        or is_fixed(store, goal)
-    ):
+    if not is_possible or compiler.search.cores:
         return compiler.compile(search)
-    objective = objective_as_sum(compiler.call, goal)
+    objective = compiler.objective_sum
     if len(objective.terms) < MIN_TERMS or magnitude(store, goal) >= MAX_TOTAL:
         return compiler.compile(search)
     this = compiler.search.cores = compiler.new(CoreSearch, [search])

@@ -3,12 +3,15 @@
 Each life cycle frees some variables, and branches on the others first, each at its best value.
 Once a few of those decisions have been refuted, the neighbourhood counts as exhausted, and the
 rest is pruned. Each kind of neighbourhood grows while it is exhausted, and shrinks while it is not.
+The kinds are the arms of a bandit: those that find better solutions get more of the effort.
 """
 
 from __future__ import annotations
 
+from metas.annotations.choices.neighbourhoods import KINDS, Ranking, is_available, rank
 from metas.annotations.engine.protocol import (
     ABORT,
+    SUCCESS,
     Combinator,
     Search,
     begin_life,
@@ -25,91 +28,93 @@ from metas.annotations.engine.protocol import (
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
 from metas.solvers.cooperating import EQUAL
-from metas.solvers.kernel.arithmetic import saturated
-from metas.solvers.kernel.intrinsics import END, wide
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import append, new_array, push, to_list
-from metas.solvers.kernel.sorting import sort_by
+from metas.solvers.kernel.memory import append, new, push, to_list
 from metas.solvers.store.domains import contains, is_fixed
+from metas.solvers.store.propagation import effort
 from metas.solvers.store.state import Cell, new_cell, read, update
 from metas.solvers.views import Var, variable_of
 
-SCATTERED, STRETCH, SIMILAR_VALUES = KINDS = range(3)
 KIND_COUNT = len(KINDS)
 FIRST_SHARE, LEAST_SHARE, GREATEST_SHARE = 0.2, 0.005, 0.95  # of the variables, that are freed
 ADAPTATION = 1.1
 MAX_REFUTED = 2
 MAX_GROUPS = 4  # of a sequence of searches, that each get neighbourhoods of their own
-TIE_BREAKS = 1 << 20
-MAX_DISTANCE = 1 << 42  # so that it fits a word beside the tie break
+REWARD, DECAY, MAX_WEIGHT = 2.0, 0.95, 8.0  # for a better solution, and for a try without one
 
 
-class Group(Struct):
-    """Variables from which neighbourhoods are drawn."""
+class Arm(Struct):
+    """A kind of neighbourhood on a group of variables."""
 
     xs: Array[Var]
-    shares: Array[float]  # per kind
+    kind: int
+    share: float  # of the variables, that are freed
+    weight: float
+    effort: float  # of each try, divided by the weight at its end
 
 
 class Neighbourhoods(Combinator):
-    groups: Vector[Group]
-    turn: int
-    solutions: int  # of the search, when the current neighbourhood was chosen
+    arms: Vector[Arm]
+    ranking: Ranking
+    arm: Arm  # of the current neighbourhood
+    solutions: int  # these two are the search's, as of the choice of that neighbourhood
+    first_effort: int
+    last_effort: int  # at its latest node
+    has_improved: bool
     kept: Vector[Var]
     next_kept: Cell
     failures: int  # of the search, when a kept variable was last decided; END before that
     refuted: int
     may_drop_siblings: bool
-    keys: Vector[int]  # scratch
-    order: Vector[int]
 
 
 @kernel
 def _add_group(search: Search, this: Neighbourhoods, xs: Array[Var]) -> None:
-    if len(xs) > 1:
-        group = append(search.store.memory, this.groups)
-        group.xs, group.shares = xs, new_array(search.store.memory, float, KIND_COUNT)
-        for kind in range(KIND_COUNT):
-            group.shares[kind] = FIRST_SHARE
+    for kind in range(KIND_COUNT if len(xs) > 1 else 0):
+        arm = append(search.store.memory, this.arms)
+        arm.xs, arm.kind, arm.share, arm.weight = xs, kind, FIRST_SHARE, 1.0
 
 
-@inline
-def _group(this: Neighbourhoods) -> Group:
-    return this.groups[this.turn // KIND_COUNT % len(this.groups)]
+@kernel
+def _judge(this: Neighbourhoods) -> None:
+    """Adapt the last neighbourhood's arm to its outcome."""
+    arm = this.arm
+    if this.has_improved:
+        arm.weight = min(arm.weight * REWARD, MAX_WEIGHT)
+    else:
+        arm.weight = max(arm.weight * DECAY, 1.0)
+        share = arm.share * (ADAPTATION if this.refuted > MAX_REFUTED else 1 / ADAPTATION)
+        arm.share = min(max(share, LEAST_SHARE), GREATEST_SHARE)
+    arm.effort += (this.last_effort - this.first_effort + len(arm.xs)) / arm.weight
 
 
 @kernel
 def _choose(search: Search, this: Neighbourhoods) -> None:
-    """Fill `kept`, in a random order."""
-    this.turn += 1
-    this.solutions, this.failures, this.refuted = search.solutions, END, 0
-    memory, xs, kind = search.store.memory, _group(this).xs, this.turn % KIND_COUNT
-    centre = random_below(search, len(xs))
-    this.keys.length = this.order.length = this.kept.length = 0
-    for i, x in enumerate(xs):
-        distance = abs(i - centre) if kind == STRETCH else 0
-        if kind == SIMILAR_VALUES:
-            difference = wide(incumbent_value(search, x)) - incumbent_value(search, xs[centre])
-            distance = min(abs(saturated(difference)), MAX_DISTANCE)
-        push(memory, this.keys, distance * TIE_BREAKS + random_below(search, TIE_BREAKS))
-        push(memory, this.order, i)
-    sort_by(this.order[:], this.keys)
-    for i in this.order[min(len(xs), 1 + int(_group(this).shares[kind] * len(xs))) :]:
-        push(memory, this.kept, xs[i])
+    """Take the arm that is furthest behind, and fill `kept`, in a random order."""
+    if this.arm:
+        _judge(this)
+    chosen = this.arms[0]
+    for arm in this.arms:
+        if arm.effort < chosen.effort and is_available(search, this.ranking, arm.kind):
+            chosen = arm
+    for arm in this.arms:  # one that is not available saves nothing up
+        arm.effort = max(arm.effort, chosen.effort)
+    this.arm, this.solutions, this.has_improved = chosen, search.solutions, False
+    this.failures, this.refuted, this.kept.length = END, 0, 0
+    this.first_effort = this.last_effort = effort(search.store)
+    xs = chosen.xs
+    freed = min(len(xs), 1 + int(chosen.share * len(xs)))
+    rank(search, this.ranking, xs, chosen.kind, freed)
+    for place in this.ranking.order[freed:]:
+        push(search.store.memory, this.kept, xs[place])
         other = random_below(search, len(this.kept))
-        this.kept[other], this.kept[len(this.kept) - 1] = xs[i], this.kept[other]
-
-
-@inline
-def _adapt(this: Neighbourhoods) -> None:
-    shares, kind = _group(this).shares, this.turn % KIND_COUNT
-    share = shares[kind] * (ADAPTATION if this.refuted > MAX_REFUTED else 1 / ADAPTATION)
-    shares[kind] = min(max(share, LEAST_SHARE), GREATEST_SHARE)
+        this.kept[other], this.kept[len(this.kept) - 1] = xs[place], this.kept[other]
 
 
 @inline
 def _has_centre(search: Search, this: Neighbourhoods) -> bool:
-    return search.solutions > 0 and len(this.groups) > 0
+    return search.solutions > 0 and len(this.arms) > 0
 
 
 @kernel
@@ -117,10 +122,15 @@ def _start(search: Search, this: Neighbourhoods) -> None:
     begin_life(search, this).number = len(search.stack)
     update(search.store, this.next_kept, 0)
     if _has_centre(search, this):
-        if this.solutions == search.solutions:
-            _adapt(this)
         _choose(search, this)
     send_start(search, this.child)
+
+
+@kernel
+def _exit(search: Search, this: Neighbourhoods, status: int) -> None:
+    this.last_effort = effort(search.store)
+    this.has_improved |= status == SUCCESS
+    leave(search, this, status)
 
 
 @kernel
@@ -134,6 +144,7 @@ def _decides_kept(search: Search, this: Neighbourhoods) -> bool:
             branch(search, x, EQUAL, incumbent_value(search, x))
             return True
     update(store, this.next_kept, END)
+    update(store, search.return_place, len(search.stack))
     return False
 
 
@@ -141,11 +152,14 @@ def _decides_kept(search: Search, this: Neighbourhoods) -> bool:
 def _enter(search: Search, this: Neighbourhoods) -> None:
     store = search.store
     if not store.failed and read(store, this.next_kept) != END:
-        if _has_centre(search, this) and this.solutions != search.solutions:
+        if this.has_improved:  # the search has backjumped into the kept variables
+            this.refuted = MAX_REFUTED + 1
+        elif _has_centre(search, this) and this.solutions != search.solutions:
             update(store, this.next_kept, 0)
             _choose(search, this)
         this.refuted += search.failures > this.failures
         this.failures = search.failures
+        this.last_effort = effort(store)
         if not _has_centre(search, this) or this.refuted > MAX_REFUTED:
             if this.may_drop_siblings:
                 drop_siblings(search, life_of(search, this).number)
@@ -163,7 +177,9 @@ def _build(compiler: Compiler, xs: Argument, search: Argument) -> Combinator:
         this = compiler.new(Neighbourhoods, [search])
         named = [to_list(views) for views in compiler.labelled]
     this.start, this.enter, this.next_kept = _start, _enter, new_cell(compiler.store, 0)
-    this.may_drop_siblings = compiler.may_drop_siblings
+    this.exit, this.may_drop_siblings = _exit, compiler.may_drop_siblings
+    this.ranking = new(compiler.memory, Ranking)
+    this.ranking.cost_terms = compiler.objective_sum.terms[:]
     if compiler.array(xs):
         _add_group(compiler.search, this, compiler.views(xs))
     elif is_optimising(compiler.search):

@@ -30,7 +30,7 @@ from metas.solvers.learning.learner import REFUTES_FLOOR, UNEXPLAINED, Floor, ke
 from metas.solvers.learning.nogoods import drop_half, is_crowded
 from metas.solvers.store.atoms import at_least_atom, opposite_atom
 from metas.solvers.store.domains import lb
-from metas.solvers.store.state import Atom, Log, save
+from metas.solvers.store.state import Atom, Log, read, save
 from metas.solvers.views import negated
 
 FIRST_REVIEW = 1 << 9  # conflicts before it is first asked whether learning pays
@@ -49,7 +49,8 @@ def prepare_backjump(search: Search) -> None:
         keep_open_siblings(search)
     search.has_seen_success = search.is_after_solution = False
     if is_improvement:
-        _replace_sibling(search, search.barrier, _within_limit(search))
+        place = min(read(store, search.return_place), len(stack) - 1)
+        _replace_sibling(search, max(place, search.barrier), _within_limit(search))
     elif not store.failed:
         keep_open_siblings(search)
     elif not (len(stack) and stack[len(stack) - 1].is_failed):  # else that copy comes first

@@ -118,6 +118,7 @@ class Search(Struct):
 
     learner: Learner  # it is at work while the store has a log
     barrier: int  # no backjump passes over the nodes that wait on the stack below this place
+    return_place: Cell  # after a better solution, the search jumps back no further on the stack
     has_seen_success: bool  # a combinator has acted on a success at the current node
     next_review: int  # the effort at which it is next asked whether learning pays, or END
     counts_failures: bool  # whether the store is to, once learning has been switched off

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from metas.annotations.engine import protocol
@@ -13,10 +14,12 @@ from metas.annotations.language.search_values import SearchValues
 from metas.annotations.language.terms import Argument, FloatVar, IntVar, SolveItem, Term, term
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import Call, constant, translated
+from metas.solvers.fd.objective import WeightedSum, objective_as_sum
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array
 from metas.solvers.kernel.memory import Heap, new, new_array, push
+from metas.solvers.store.domains import domain_of, is_fixed
 from metas.solvers.store.state import Propagator, new_cell
 from metas.solvers.views import Var
 
@@ -69,6 +72,7 @@ class Compiler:
         search.first_cell = len(call.store.cells)
         search.frontier, search.committed_at = new_cell(call.store, 0), new_cell(call.store, END)
         search.is_exhaustive, search.pause_at = True, END
+        search.return_place = new_cell(call.store, 0)
         search.parked, search.next_review = new_cell(call.store, 0), END
         self.reads_clock = self.learns = False
         self.disabled: Collection[str] = ()  # techniques
@@ -106,6 +110,14 @@ class Compiler:
                 self.adopt(collector, [combinator])
                 combinator = with_defaults(collector)
             return combinator
+
+    @cached_property
+    def objective_sum(self) -> WeightedSum:
+        """It has no terms unless the objective is an open integer."""
+        store, goal = self.store, self.search.objective
+        if domain_of(store, goal).is_real or is_fixed(store, goal):
+            return new(self.memory, WeightedSum)
+        return objective_as_sum(self.call, goal)
 
     @property
     def may_drop_siblings(self) -> bool:
