@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from metas.solvers.kernel.intrinsics import address_of
-from metas.solvers.kernel.language import Ref, Struct, Vector, inline, kernel
+from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import null, pop, push, resize
 from metas.solvers.learning.explaining import explain_entry, locate
 from metas.solvers.learning.thresholds import Thresholds, bump
@@ -25,6 +25,7 @@ class Analysis(Struct):
     seen: Vector[Ref[LogEntry]]
     earlier: Vector[Ref[LogEntry]]  # seen, and not to be resolved
     touched: Vector[Ref[LogEntry]]
+    strongest: Array[Ref[LogEntry]]  # by slot: its latest bound in the nogood that is being built
     level_stamps: Vector[int]
     stamp: int
     level: int  # of the conflict
@@ -227,21 +228,27 @@ def _minimise(store: Store, analysis: Analysis) -> None:
 
 
 @inline
-def _is_subsumed(store: Store, entry: LogEntry) -> bool:
+def _is_subsumed(analysis: Analysis, entry: LogEntry) -> bool:
     """Whether a later bound of the nogood on the same variable implies it."""
-    log = store.log
-    for slot in (entry.slot, entry.slot ^ 1):
-        beyond = entry.needed
-        if entry.kind == HOLE:
-            beyond = entry.last + 1 if slot == entry.slot else 1 - entry.value
-        elif slot != entry.slot:
-            break
-        later = log.entries[log.latest[slot]]
-        while _precedes(entry, later):
-            if later.is_essential and later.needed >= beyond:
-                return True
-            later = log.entries[later.previous]
-    return False
+    later = analysis.strongest[entry.slot]
+    if entry.kind != HOLE:
+        return _precedes(entry, later) and later.needed >= entry.needed
+    if _precedes(entry, later) and later.needed > entry.last:
+        return True
+    later = analysis.strongest[entry.slot ^ 1]
+    return _precedes(entry, later) and later.needed > -entry.value
+
+
+@inline
+def _mark_essential(analysis: Analysis, entry: LogEntry) -> None:
+    entry.is_essential = True
+    if entry.kind != HOLE and _precedes(analysis.strongest[entry.slot], entry):
+        analysis.strongest[entry.slot] = entry
+
+
+@inline
+def _unmark_essential(analysis: Analysis, entry: LogEntry) -> None:
+    entry.is_essential, analysis.strongest[entry.slot] = False, null(LogEntry)
 
 
 @inline
@@ -266,14 +273,14 @@ def _build_nogood(store: Store, analysis: Analysis, first: LogEntry) -> None:
     _minimise(store, analysis)
     if analysis.unresolved == 2:
         push(memory, earlier, _other_bound(store, first))
-    first.is_essential = True
+    _mark_essential(analysis, first)
     for entry in earlier:
-        entry.is_essential = True
+        _mark_essential(analysis, entry)
     analysis.stamp += 1
     nogood.length, analysis.premise_mark, analysis.lbd = 0, NO_PREMISE, 1
     push(memory, nogood, _merged_atom(store, first))
     for entry in earlier:
-        if not _is_subsumed(store, entry) and not _is_earlier_half(store, entry):
+        if not _is_subsumed(analysis, entry) and not _is_earlier_half(store, entry):
             analysis.has_wide_gap |= _is_wide_gap(entry)
             push(memory, nogood, _merged_atom(store, entry))
             analysis.lbd += analysis.level_stamps[entry.level] != analysis.stamp
@@ -281,6 +288,6 @@ def _build_nogood(store: Store, analysis: Analysis, first: LogEntry) -> None:
             if entry.trail_mark > analysis.premise_mark:
                 analysis.premise_mark = entry.trail_mark
                 nogood[1], nogood[len(nogood) - 1] = nogood[len(nogood) - 1], nogood[1]
-    first.is_essential = False
+    _unmark_essential(analysis, first)
     for entry in earlier:
-        entry.is_essential = False
+        _unmark_essential(analysis, entry)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import copy_into, copy_struct, new, push, resize
+from metas.solvers.kernel.memory import copy_into, copy_struct, new, new_references, push, resize
 from metas.solvers.learning.analysis import Analysis, analyse, conflict_level, resolve_back_to
 from metas.solvers.learning.exchange import Exchange, adopt_inbox, publish
 from metas.solvers.learning.explaining import explain_failure
@@ -27,7 +27,7 @@ from metas.solvers.store.citing import cite_decisions
 from metas.solvers.store.domains import domain_of
 from metas.solvers.store.log import go_back, make_root, new_log
 from metas.solvers.store.narrowing import impose
-from metas.solvers.store.state import DECISION, Atom, Inference, Log, Store, read
+from metas.solvers.store.state import DECISION, Atom, Inference, Log, LogEntry, Store, read
 
 # What a failure comes to: a nogood; a refutation of the floor; or nothing, if the search itself
 # has caused it.
@@ -67,6 +67,7 @@ def new_learner(store: Store) -> Learner:
     this.store, this.nogoods, this.analysis = store, new_nogoods(store), new(store.memory, Analysis)
     this.analysis.thresholds = this.nogoods.thresholds
     this.analysis.question = new(store.memory, Inference)
+    this.analysis.strongest = new_references(store.memory, LogEntry, len(store.bounds))
     this.log = new_log(store, this.nogoods)
     return this
 

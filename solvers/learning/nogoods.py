@@ -46,7 +46,7 @@ from metas.solvers.store.state import (
 )
 from metas.solvers.views import is_negated, variable_of
 
-FIRST_CAPACITY, CAPACITY_STEP, MAX_CAPACITY = 4000, 400, 40_000  # nogoods
+FIRST_CAPACITY, CAPACITY_STEP, MAX_CAPACITY = 2000, 100, 40_000  # nogoods
 MAX_ATOMS = 1 << 23  # in all nogoods together: 128 MB
 GLUE = 3  # nogoods of this LBD or less are kept, as long as they fit
 IN_USE = END  # as the time of last use

@@ -40,6 +40,7 @@ from metas.solvers.views import Var
 
 MAX_ENERGY = 1 << 60
 NO_TASK = -1
+STEPS_PER_PAIR = 4  # of tasks, in one run
 
 
 class Window(NamedTuple):
@@ -210,6 +211,6 @@ def post_energy(store: Store, tasks: Array[Task], capacity: Var, is_requested: b
         this.parts_before_est = new_array(memory, int, count)
         this.parts_before_lct = new_array(memory, int, count)
         this.is_requested, this.counts_parts = is_requested, store.favours_learning
-        explains_at_once(store, this, count * count)
+        explains_at_once(store, this, STEPS_PER_PAIR * count * count)
         subscribe_tasks(store, this, tasks)
         subscribe(store, this, capacity, ON_UB)
