@@ -80,8 +80,9 @@ class Shape(Struct):
     next_inflection: Callable[[Shape, float, float], float]
     name: int  # its place in `SHAPE_NAMES`
     parameter: float
-    value: Callable[[float, float], float]  # of a number and the parameter, as are the next two
+    value: Callable[[float, float], float]  # of a number and the parameter, as are the next three
     derivative: Callable[[float, float], float]
+    curvature: Callable[[float, float], float]  # the second derivative
     inverse: Callable[[float, float], float]  # of a shape that increases, at least from zero on
     is_kinked: bool  # it is the absolute value
 

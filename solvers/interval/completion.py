@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.kernel.intervals import EVERYTHING, Interval, interval_product
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new, new_array
 from metas.solvers.primitives import NO_COLUMN, Nonlinear, Primitives, Row, activity_at, value_at
@@ -73,7 +74,32 @@ def new_completion(primitives: Primitives, objective: int) -> Completion:
 
 
 @inline
-def _solved(definition: Definition, point: Array[float]) -> float:
+def defined_range(definition: Definition, low: Array[float], high: Array[float]) -> Interval:
+    """Roughly what the other columns' bounds imply for the defined one."""
+    column, row, primitive = definition.column, definition.row, definition.primitive
+    if not row:
+        if column != primitive.z:
+            return EVERYTHING
+        xs, ys = (low[primitive.x], high[primitive.x]), (low[primitive.y], high[primitive.y])
+        return (
+            primitive.shape.image(primitive.shape, xs)
+            if primitive.shape
+            else interval_product(xs, ys)
+        )
+    least = most = row.high
+    factor = 0.0
+    for term in row.terms:
+        if term.column == column:
+            factor = term.factor
+        else:
+            ends = term.factor * low[term.column], term.factor * high[term.column]
+            least, most = least - max(ends[0], ends[1]), most - min(ends[0], ends[1])
+    return (least / factor, most / factor) if factor > 0 else (most / factor, least / factor)
+
+
+@inline
+def defined_value(definition: Definition, point: Array[float]) -> float:
+    """It may overwrite the defined column of the point."""
     column, row, primitive = definition.column, definition.row, definition.primitive
     if row:
         factor = 0.0
@@ -92,4 +118,4 @@ def _solved(definition: Definition, point: Array[float]) -> float:
 def complete_point(this: Completion, point: Array[float]) -> None:
     """The result need not be a solution, nor even finite."""
     for definition in this.definitions:
-        point[definition.column] = _solved(definition, point)
+        point[definition.column] = defined_value(definition, point)

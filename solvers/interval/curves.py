@@ -88,6 +88,16 @@ def even_power_derivative(x: float, exponent: float) -> float:
 
 
 @kernel
+def even_power_curvature(x: float, exponent: float) -> float:
+    return 0.0 if exponent == 1 else exponent * (exponent - 1) * even_power(x, exponent - 2)
+
+
+@kernel
+def odd_power_curvature(x: float, exponent: float) -> float:
+    return even_power_curvature(x, exponent) * (1 if x >= 0 else -1)
+
+
+@kernel
 def exponential(x: float, rate: float) -> float:
     return libm.exp(rate * x)
 
@@ -100,6 +110,11 @@ def logarithm(z: float, rate: float) -> float:
 @kernel
 def exponential_derivative(x: float, rate: float) -> float:
     return rate * libm.exp(rate * x)
+
+
+@kernel
+def exponential_curvature(x: float, rate: float) -> float:
+    return rate * rate * libm.exp(rate * x)
 
 
 @kernel
@@ -136,6 +151,11 @@ def atanh(z: float, unused: float) -> float:
 @kernel
 def tanh_derivative(x: float, unused: float) -> float:
     return 1 / (libm.cosh(x) * libm.cosh(x))
+
+
+@kernel
+def tanh_curvature(x: float, unused: float) -> float:
+    return -2 * libm.tanh(x) * tanh_derivative(x, unused)
 
 
 @inline
@@ -226,6 +246,11 @@ def wave_derivative(x: float, phase: float) -> float:
 
 
 @kernel
+def wave_curvature(x: float, phase: float) -> float:
+    return -wave_value(x, phase)
+
+
+@kernel
 def tangent_value(x: float, unused: float) -> float:
     return libm.tan(x)
 
@@ -233,6 +258,11 @@ def tangent_value(x: float, unused: float) -> float:
 @kernel
 def tangent_derivative(x: float, unused: float) -> float:
     return 1 + libm.tan(x) * libm.tan(x)
+
+
+@kernel
+def tangent_curvature(x: float, unused: float) -> float:
+    return 2 * libm.tan(x) * tangent_derivative(x, unused)
 
 
 @kernel
@@ -271,12 +301,14 @@ def new_power(memory: Memory, exponent: float, is_odd: bool) -> Shape:
         shape.preimage = rising_preimage
         shape.value = signed_power
         shape.derivative = odd_power_derivative
+        shape.curvature = odd_power_curvature
         shape.next_inflection = inflection_at_zero
     else:
         shape.image = even_image
         shape.preimage = even_preimage
         shape.value = even_power
         shape.derivative = even_power_derivative
+        shape.curvature = even_power_curvature
         shape.next_inflection = no_inflection
     return shape
 
@@ -295,6 +327,14 @@ SHAPES: dict[str, tuple[Mapping[str, object], Any, Any, Any, Any]] = {
     "wave": (_WAVE, wave_value, wave_derivative, wave_inflection, None),
     "tan": (_TANGENT, tangent_value, tangent_derivative, tangent_inflection, None),
 }
+CURVATURES = {
+    "exp": exponential_curvature,
+    "sinh": sinh,
+    "cosh": cosh,
+    "tanh": tanh_curvature,
+    "wave": wave_curvature,
+    "tan": tangent_curvature,
+}
 POWERS = ("even_power", "odd_power")
 
 
@@ -307,6 +347,6 @@ def new_shape(heap: Heap, name: str, parameter: float) -> Shape:
         setattr(shape, field, function)
     if inverse:
         shape.inverse = inverse
-    shape.parameter = float(parameter)
+    shape.parameter, shape.curvature = float(parameter), CURVATURES[name]
     shape.name = SHAPE_NAMES.index(name.replace("wave", "cos" if parameter else "sin"))
     return shape

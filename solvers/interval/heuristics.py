@@ -8,6 +8,7 @@ from metas.solvers.interval.completion import complete_point
 from metas.solvers.interval.points import passes, root_range
 from metas.solvers.interval.polishing import (
     SCALING_COUNT,
+    Polisher,
     improve,
     polish,
     polish_around_hints,
@@ -38,6 +39,12 @@ def _follows_hints(this: IntervalSolver) -> bool:
     return has_hints and (passes(points, polisher.current) or polish_around_hints(polisher))
 
 
+@inline
+def _descend(polisher: Polisher) -> None:
+    if polisher.points.objective != NO_COLUMN and not polisher.is_local_optimum:
+        improve(polisher)
+
+
 @kernel
 def _explores(this: IntervalSolver) -> bool:
     """A thorough local search that may leave the box, for a small share of the effort. The boxes of
@@ -62,6 +69,8 @@ def _explores(this: IntervalSolver) -> bool:
         low, high = root_range(this.primitives, column)
         polisher.current[column] = min(max(value if abs(value) < inf else 1.0, low), high)
     work, has_passed = simplex.work, polish(polisher, True, True)
+    if has_passed:
+        _descend(polisher)
     this.explored += EXPLORING_OVERHEAD + (simplex.work - work) // WORK_PER_STEP
     return has_passed and is_better(this)
 
@@ -80,8 +89,7 @@ def _polishes(this: IntervalSolver) -> bool:
     polisher.scaling = (this.misses - 1) % SCALING_COUNT
     if not polish(polisher, False, count_bits(this.attempts) == 1):
         return False
-    if points.objective != NO_COLUMN:
-        improve(polisher)
+    _descend(polisher)
     return True
 
 

@@ -1,8 +1,8 @@
 """Looks for a point by linear programming on the reals, once the integers are fixed.
 
 Where all is linear in the box, that finds the best point or proves that there is none. Otherwise
-it follows tangents from point to point (sequential linear programming). A system of
-equations gets Newton's method first.
+it follows tangents from point to point (sequential linear programming). A system of equations
+gets Newton's method first, and a thorough search the interior-point method.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 from math import inf
 
 from metas.solvers.interval.cuts import is_linear_in_box, write_tangent
+from metas.solvers.interval.interior_point import InteriorPoint, converges, new_interior_point
 from metas.solvers.interval.points import BlackBox, Points, passes, root_range
 from metas.solvers.interval.root_finding import RootFinder, finds_root, new_root_finder
 from metas.solvers.kernel.intervals import TINY, Interval
@@ -37,8 +38,10 @@ from metas.solvers.linear.program import (
     unload_rows,
 )
 from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
+from metas.solvers.linear.usefulness import WORK_PER_STEP
 from metas.solvers.primitives import NO_COLUMN, Row, add_term, column_range, is_in_force, value_at
 from metas.solvers.store.narrowing import fail
+from metas.solvers.store.propagation import effort
 from metas.solvers.tolerances import SMALL_MAGNITUDE
 
 ITERATIONS = 100_000
@@ -50,6 +53,8 @@ BLACK_BOX_TOLERANCE = 1e-10
 # The room of strict rows, in the simplex's units: the most that is sought, and what a local search
 # keeps. That is enough to survive rounding, and little beside the gap.
 MOST_ROOM, KEPT_ROOM = 1.0, 1e-8
+# What failures of the interior-point method may cost: at first, and as a share of all effort.
+FIRST_WASTE, WASTE_SHARE = 1_000_000, 0.1
 BLEND_GROWTH = 32.0
 INWARD_SHARE, INWARD_ITERATIONS = 2.0**-6, 500
 
@@ -63,11 +68,14 @@ class Polisher(Struct):
     program: LinearProgram
     certificate: Certificate
     root_finder: RootFinder
+    interior_point: InteriorPoint
     tangents: Vector[Ref[Row]]
     used_tangents: int
     rows: Vector[Ref[Row]]  # those of the current linear program
     has_strict_rows: bool
     holds_hints: bool
+    is_local_optimum: bool  # of the point that `polish` has last found
+    wasted_work: int  # of the interior-point method
     scaling: int  # of the local search's programs
     is_operand: Array[int]  # by column, as are the rest
     current: Array[float]
@@ -88,6 +96,7 @@ def new_polisher(points: Points) -> Polisher:
     this.points, this.program = points, new_program(primitives, count)
     this.program.skips_fixed_columns, this.certificate = True, new_certificate(this.program)
     this.root_finder = new_root_finder(points)
+    this.interior_point = new_interior_point(points, this.root_finder.completion)
     this.current, this.other = new_array(memory, float, count), new_array(memory, float, count)
     this.radii, this.moves = new_array(memory, float, count), new_array(memory, float, count)
     this.is_operand, this.kept = new_array(memory, int, count), new_array(memory, float, count)
@@ -323,6 +332,25 @@ def _steps(this: Polisher, roams: bool, is_confined: bool) -> bool:
 
 
 @kernel
+def _finds_local_optimum(this: Polisher, roams: bool) -> bool:
+    """By the interior-point method. The current point moves only to one that is nearly feasible."""
+    solver, problem = this.interior_point, this.interior_point.problem
+    if this.wasted_work > FIRST_WASTE + WASTE_SHARE * WORK_PER_STEP * effort(this.points.store):
+        return False
+    for column, value in enumerate(this.current):
+        low, high = _box_of(this, column, roams)
+        problem.low[column], problem.high[column] = low, high
+        problem.point[column] = min(max(value, low), high)
+    has_converged = converges(solver)
+    this.program.simplex.work += solver.work
+    if has_converged:
+        copy_into(this.current, problem.point)
+    this.is_local_optimum = has_converged and passes(this.points, this.current)
+    this.wasted_work += 0 if this.is_local_optimum else solver.work
+    return this.is_local_optimum
+
+
+@kernel
 def polish(this: Polisher, roams: bool, is_thorough: bool) -> bool:
     """Go on from the current point, and tell whether one on the way has passed. `found` is then
     the best of those.
@@ -331,11 +359,13 @@ def polish(this: Polisher, roams: bool, is_thorough: bool) -> bool:
     one shrinks only those that turn round, and so follows the objective downhill.
     """
     points, point, best = this.points, this.current, inf
-    has_objective = points.objective != NO_COLUMN
+    has_objective, this.is_local_optimum = points.objective != NO_COLUMN, False
     if not (roams or this.holds_hints or len(points.black_boxes)):
         may_leave = points.may_leave_box and not has_objective and not points.roots
         if finds_root(this.root_finder, point, is_thorough, may_leave):
             return True
+    if is_thorough and not len(points.black_boxes) and _finds_local_optimum(this, roams):
+        return True
     for column in range(len(point)):
         low, high = _box_of(this, column, roams)
         this.radii[column], this.moves[column] = (
