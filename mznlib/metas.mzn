@@ -114,6 +114,7 @@ function ann: keep(array[$E] of var int: xs, var int: percent) = metas_keep(arra
 annotation metas_activity;
 annotation metas_guided;
 annotation metas_activity_search(ann: s);
+annotation metas_best_bound(ann: s);
 annotation metas_probe_literals;
 annotation metas_probe_objective(int: patience, ann: s);
 annotation metas_adaptive_neighbourhood(array[int] of var int: xs, ann: s);
@@ -125,6 +126,7 @@ annotation metas_free(ann: given, ann: s);
 
 function ann: most_active() = metas_activity;
 function ann: solution_guided() = metas_guided;
+function ann: best_bound(ann: s) = metas_best_bound(s);
 function ann: activity_search(ann: s) = metas_activity_search(s);
 function ann: activity_search() = activity_search(label_rest());
 function ann: probe_literals() = metas_probe_literals;
@@ -256,7 +258,7 @@ function ann: free_search(ann: s, int: restart_unit, int: annotation_period, flo
       limit(failures() < 50, adaptive_neighbourhood(probe_objective(4, active))),
       and([
         assign(budget, budget + budget div 2),
-        limit(effort() < budget, relaxation_search(active))
+        limit(effort() < budget, best_bound(relaxation_search(active)))
       ]),
       limit(failures() < 300, core_search(active)),
       limit(failures() < 50, local_search(active))

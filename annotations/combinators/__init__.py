@@ -5,6 +5,7 @@ from metas.annotations.combinators import (  # noqa: F401
     alternatives,
     assumptions,
     base_search,
+    best_bound,
     commit,
     cooperate,
     core_search,

@@ -20,6 +20,7 @@ COOPERATE = term("metas_cooperate")
 FAILURES, SOLUTIONS = statistic("failures"), statistic("solutions")
 
 FIRST_BUDGET = 400  # of effort, for branching on the relaxation; it grows by half at each turn
+FIRST_SPATIAL_BUDGET = 50_000  # the same for a model without integers; it doubles
 MERIT_WEIGHT = 0.04  # so a search of full merit, 100, gets four times the share of the whole tree
 CORE_FAILURES = 300  # a core that takes longer to find is seldom worth having
 NEIGHBOURHOOD_FAILURES = 50  # many short tries beat a few long ones
@@ -101,7 +102,8 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
         sequence(
             term("metas_assign", BUDGET, term("add", [1, 1], [BUDGET, term("divide", BUDGET, 2)])),
             limit(
-                term("below", statistic("effort"), BUDGET), term("metas_relaxation_search", active)
+                term("below", statistic("effort"), BUDGET),
+                term("metas_best_bound", term("metas_relaxation_search", active)),
             ),
         ),
         limit_failures(CORE_FAILURES, term("metas_core_search", active)),
@@ -110,3 +112,11 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
     runs = restarting(-1, term("metas_take_turns", turns, _weights(tuning)))
     runs = term("metas_with", BUDGET, FIRST_BUDGET, runs)
     return sequence(term("metas_probe_literals"), runs)
+
+
+def spatial_search(search: Argument) -> Term:
+    """The free search of a model that has only floats to branch on."""
+    doubling = term("metas_assign", BUDGET, term("add", [2], [BUDGET]))
+    run = limit(term("below", statistic("effort"), BUDGET), term("metas_best_bound", search))
+    runs = term("metas_restart", 1, sequence(doubling, run))
+    return term("metas_with", BUDGET, FIRST_SPATIAL_BUDGET, runs)

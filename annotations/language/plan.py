@@ -20,6 +20,7 @@ from metas.annotations.language.macros import (
     next_run,
     restarting,
     sequence,
+    spatial_search,
 )
 from metas.annotations.language.on_restart import COMPLETE
 from metas.annotations.language.options import SearchOptions
@@ -117,17 +118,16 @@ def plan_search(
     may_repeat = (
         enumerates and not parts.is_programmed and _branches_on_unprinted(compiler, given, printed)
     )
-    if (
-        parts.is_free
-        and not enumerates
-        and compiler.completion != COOPERATE
-        and has_open_integers(compiler.store)
-    ):
+    is_free = parts.is_free and not enumerates and compiler.completion != COOPERATE
+    if is_free and has_open_integers(compiler.store):
         tuning = job_of(options.variant) if options.is_parallel else FreeSearchTuning()
         search = parts.free_search or free_search(sequence(*given), tuning)
         return Plan(sequence(search, compiler.completion), may_repeat=False, restarts=True)
     search = sequence(*given, compiler.completion)
     objective = compiler.search.objective
+    is_own = is_free and not (parts.free_search or parts.restart or parts.restart_values)
+    if is_own and optimises and compiler.learns and not options.is_parallel:  # which splits boxes
+        return Plan(spatial_search(search), may_repeat=False, restarts=True)
     is_wide = (
         span(compiler.store, objective) > WIDE_OBJECTIVE
         and not domain_of(compiler.store, objective).is_real

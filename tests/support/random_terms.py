@@ -82,7 +82,9 @@ class RandomTerm:
                 )
             ),
             lambda: self.with_variable(lambda k, grow: self.split_by_posts(k, inner)),
-            lambda: f"metas_{rng.choice(['bfs', 'dfs', 'activity_search'])}({inner()})",
+            lambda: (
+                f"metas_{rng.choice(['bfs', 'dfs', 'activity_search', 'best_bound'])}({inner()})"
+            ),
             lambda: f"metas_relaxation_search({inner()})",
             lambda: (
                 f"metas_portfolio([metas_{rng.choice(['core', 'local'])}_search({inner()}), {inner()}])"
