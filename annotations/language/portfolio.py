@@ -11,10 +11,14 @@ _TREE_ALONE = FreeSearchTuning(
 # The most generally useful come first, and any first few cover both proofs and solutions.
 JOBS = (
     # Proofs, by whichever of the tree, the relaxation and the cores shows most promise.
-    FreeSearchTuning(neighbourhood_weight=0.2, local_search_factor=0),
-    # Solutions, by neighbourhoods and local search.
+    FreeSearchTuning(neighbourhood_weight=0.5, local_search_factor=0),
+    # Solutions, by neighbourhoods and local search. While those find none, it helps with the proof.
     FreeSearchTuning(
-        annotation_period=4, neighbourhood_weight=8, relaxation_factor=0.5, core_factor=0.25
+        restart_unit=50,
+        annotation_period=8,
+        neighbourhood_weight=3,
+        relaxation_factor=0,
+        core_factor=0,
     ),
     _TREE_ALONE._replace(relaxation_factor=50),  # branch and cut, whatever its merit
     _TREE_ALONE._replace(restart_unit=25, annotation_period=50),  # activity, with quick restarts

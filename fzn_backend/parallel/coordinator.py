@@ -164,7 +164,7 @@ class Coordinator:
             subproblem = self._waiting.popleft()
             inbox = self._inboxes.get(subproblem.number, bytearray())
             self._pool.submit(
-                Task(subproblem, seconds, pace.patience, self._incumbent, bytes(inbox))
+                Task(subproblem, seconds, pace.patience, self._incumbent, bytes(inbox), self._bound)
             )
             inbox.clear()
             self._running += 1

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from metas.annotations.engine.protocol import BY_SOLVER
 from metas.annotations.parallel.division import Division
-from metas.fzn_backend.parallel.subproblems import Incumbent, KnownRoot, Step, Subproblem
+from metas.fzn_backend.parallel.subproblems import Incumbent, KnownRoot, Step, Subproblem, Task
 from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.cooperating import DIFFERENT, EQUAL
 from metas.solvers.interval.roots import forget_roots, record_root
@@ -59,8 +59,11 @@ class Guidance:
                     is_settled,
                 )
 
-    def adopt(self, incumbent: Incumbent, nogoods: bytes) -> None:
-        search = self._search
+    def adopt(self, task: Task) -> None:
+        """Take in what the other workers have found."""
+        search, incumbent, nogoods = self._search, task.incumbent, task.nogoods
+        if self._sequential.division is Division.PORTFOLIO and self._sequential.is_optimising:
+            search.objective_bound = max(search.objective_bound, task.objective_bound)
         if self._store.log and nogoods:
             receive(search.learner.exchange, self._store.memory, window_on(nogoods))
         if incumbent.limit < search.objective_limit:

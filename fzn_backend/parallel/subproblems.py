@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from metas.fzn_backend.reports.batches import Batch
+from metas.solvers.kernel.intrinsics import END
 from metas.solvers.views import Var
 
 
@@ -58,6 +59,7 @@ class Task(NamedTuple):
     patience: float  # how long the search goes on after a better solution, before it reports
     incumbent: Incumbent
     nogoods: bytes
+    objective_bound: int = -END  # that some worker has proved
 
 
 class Progress(NamedTuple):

@@ -34,7 +34,7 @@ class Worker:
             self._found.append(self._own_best[1])  # the last report of it may have been lost
         if task.subproblem != self._left:
             guidance.take_up(task.subproblem)
-        guidance.adopt(task.incumbent, task.nogoods)
+        guidance.adopt(task)
 
         ended, self._solutions_before = threading.Event(), sequential.search.solutions
         self._news = threading.Event()  # set at a better solution, and at the end

@@ -9,8 +9,8 @@ from metas.solvers.learning.nogoods import Nogoods, add_assertion, add_nogood
 from metas.solvers.store.atoms import atom_holds, atom_is_refuted
 from metas.solvers.store.state import Atom, Store
 
-SHORT = 8  # atoms; a longer nogood is shared only if its LBD is low
-LOW_LBD, MAX_LENGTH = 2, 32
+SHORT = 16  # atoms; a longer nogood is shared only if its LBD is low
+LOW_LBD, MAX_LENGTH = 5, 64
 END_OF_NOGOOD = 0  # as an atom's slot: that of the constant zero, which no nogood names
 
 
