@@ -30,6 +30,7 @@ from metas.solvers.fd.registry import PAR_INT, PAR_INTS, PAR_SET, VAR_INTS, cons
 from metas.solvers.kernel.intrinsics import bit, lowest_bit, without_lowest_bit
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import (
+    Memory,
     copy_into,
     copy_of,
     fill,
@@ -87,6 +88,7 @@ class Regular(Propagator):
     stale: Array[int]  # per variable: whether its step must be revised
     first_stale: int
     last_stale: int
+    movable: Array[int]  # per class: a bit set of the states that have a transition under it
     sources: Array[int]  # scratch bit sets of states
     targets: Array[int]
     findings: Array[int]  # per class: the last revision that tried it, negated if it was unused
@@ -141,8 +143,9 @@ def _follow(store: Store, this: Regular, step: int, symbol_class: int) -> bool:
     sources, targets, used = this.sources, this.targets, 0
     before = store.cells[this.live + _word_at(this, step, 0) :]
     after, target_of = before[len(sources) :], targets_under(this.automaton, symbol_class)
+    movable = this.movable[symbol_class * len(sources) :]
     for word in range(len(sources)):
-        states, kept = before[word], 0
+        states, kept = before[word] & movable[word], 0
         while states:
             place, states = lowest_bit(states), without_lowest_bit(states)
             target = target_of[word * WORD_BITS + place]
@@ -312,6 +315,18 @@ def _set_live(store: Store, this: Regular, layer: int, first: int, last: int) ->
         store.cells[this.live + _word_at(this, layer, state)] |= bit(state)
 
 
+@kernel
+def _movable_states(memory: Memory, automaton: Automaton, state_count: int) -> Array[int]:
+    words = words_for(state_count + 1)
+    movable = new_array(memory, int, automaton.class_count * words)
+    for symbol_class in range(automaton.class_count):
+        target_of = targets_under(automaton, symbol_class)
+        for state in range(1, state_count + 1):
+            if target_of[state] != DEAD:
+                movable[symbol_class * words + word_of(state)] |= bit(state)
+    return movable
+
+
 @constraint("metas_regular", VAR_INTS, PAR_INT, PAR_INT, PAR_INTS, PAR_INT, PAR_SET)
 @kernel
 def _post_regular(store: Store, call: Call) -> None:
@@ -337,6 +352,7 @@ def _post_regular(store: Store, call: Call) -> None:
     this.frontier.is_cut = new_array(store.memory, int, this.automaton.class_count)
     this.findings = new_array(store.memory, int, this.automaton.class_count)
     this.is_unreachable = new_array(store.memory, int, words * (len(xs) + 1))
+    this.movable = _movable_states(store.memory, this.automaton, state_count)
     this.sources = new_array(store.memory, int, words)
     this.targets = new_array(store.memory, int, words)
     this.stale, this.last_stale = repeated(store.memory, True, len(xs)), len(xs) - 1
