@@ -15,6 +15,7 @@ from metas.solvers.kernel.memory import null, pop, push
 from metas.solvers.learning.phases import Phases
 from metas.solvers.learning.thresholds import Bucket, offer, take_most_active, threshold_of
 from metas.solvers.store.atoms import LACKS, atom_holds, atom_is_refuted, atom_slot
+from metas.solvers.store.domains import contains
 from metas.solvers.store.state import read, update
 from metas.solvers.views import variable_of, view_of
 
@@ -48,8 +49,9 @@ def _enter(search: Search, this: Combinator) -> None:
     guide = search.incumbent if search.solutions else search.learner.phases.target
     if search.solutions:
         search.learner.phases = null(Phases)  # which spares the work of keeping them
-    if bucket.atom.flagged_slot & LACKS:
-        branch(search, x, EQUAL if guide[x] == value else DIFFERENT, value)
+    if bucket.atom.flagged_slot & LACKS:  # to fix the variable settles more than to remove a value
+        has_guide = contains(search.store, x, guide[x])
+        branch(search, x, EQUAL if has_guide else DIFFERENT, guide[x] if has_guide else value)
     else:
         branch(search, x, ABOVE if guide[x] >= value else AT_MOST, value - 1)
 

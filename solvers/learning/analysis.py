@@ -7,7 +7,7 @@ from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, ke
 from metas.solvers.kernel.memory import null, pop, push, resize
 from metas.solvers.learning.explaining import explain_entry, locate
 from metas.solvers.learning.thresholds import Thresholds, bump
-from metas.solvers.store.atoms import equals_atom, lacks_atom
+from metas.solvers.store.atoms import EQUALS, equals_atom, lacks_atom, opposite_atom
 from metas.solvers.store.domains import stored_value
 from metas.solvers.store.log import go_back
 from metas.solvers.store.state import DECISION, HOLE, Atom, Inference, LogEntry, Store
@@ -288,6 +288,9 @@ def _build_nogood(store: Store, analysis: Analysis, first: LogEntry) -> None:
             if entry.trail_mark > analysis.premise_mark:
                 analysis.premise_mark = entry.trail_mark
                 nogood[1], nogood[len(nogood) - 1] = nogood[len(nogood) - 1], nogood[1]
+    for atom in nogood[: len(nogood) if analysis.bumps else 0]:
+        if atom.flagged_slot & EQUALS:  # so far only its two bounds have been bumped
+            bump(analysis.thresholds, opposite_atom(atom))
     _unmark_essential(analysis, first)
     for entry in earlier:
         _unmark_essential(analysis, entry)
