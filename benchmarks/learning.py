@@ -8,7 +8,13 @@ from pathlib import Path
 
 from measuring import MODELS, executable_of, flatten, measure
 
-INSTANCES = [("open_shop", "size=14"), ("golomb", "marks=13"), ("steel_mill", "orders=40")]
+INSTANCES = [
+    ("open_shop", "size=14"),
+    ("golomb", "marks=13"),
+    ("steel_mill", "orders=40"),
+    ("three_sat", "size=500"),
+    ("waerden", "size=400"),
+]
 NOT_LEARNING = "relaxation,cores,local-search"
 
 
