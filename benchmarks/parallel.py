@@ -25,6 +25,7 @@ INSTANCES = [  # model, data, flags, and whether the peer can run it
     ("costas", "n=13", ["-a"], True),
     ("steel_mill", "orders=15", [], True),
     ("golomb", "marks=11", [], True),
+    ("rotor", "blades=11", [], False),
     ("weights", "top=22", ["-a"], False),
 ]
 ROUND_TRIP = 0.03  # seconds from the end of one task to the start of the next, through Dask

@@ -44,3 +44,15 @@ def test_without_learning_the_restarts_grow_geometrically():
     assert by_flag.status == "COMPLETE"
     assert by_name.statistics["failures"] == by_flag.statistics["failures"]
     assert by_flag.statistics["failures"] < 8 * plain.statistics["failures"]
+
+
+def test_best_bound_raises_the_bound_of_a_search_that_is_cut_short():
+    def bound(search):
+        model = f"""include "metas.mzn"; include "{ROOT}/benchmarks/models/golomb_problem.mzn";
+            marks = 11; var int: run = search_int();
+            ann: s = int_search(mark, input_order, indomain_min);
+            solve :: with(run, 0, restart(run < 8,
+              and([assign(run, run + 1), limit(failures() < 300, {search})]))) minimize mark[marks];"""
+        return float(minizinc(model, "-s").statistics["objectiveBound"])
+
+    assert bound("s") < bound("best_bound(s)") <= 72  # the shortest ruler with 11 marks
