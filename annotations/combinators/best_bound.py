@@ -78,7 +78,8 @@ def _enter(search: Search, this: BestBound) -> None:
 
 @builds("metas_best_bound")
 def _build(compiler: Compiler, search: Argument) -> Combinator:
-    if not is_optimising(compiler.search):
+    """Where a queue chooses the nodes, it is just its sub-search."""
+    if compiler.interleaves or not is_optimising(compiler.search):
         return compiler.compile(search)
     this = compiler.new(BestBound, [search])
     this.start, this.enter, this.share, this.threshold = _start, _enter, FIRST_SHARE, END
