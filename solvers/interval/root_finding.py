@@ -10,6 +10,7 @@ from __future__ import annotations
 from math import inf
 
 from metas.solvers.interval.completion import Completion, complete_point, new_completion
+from metas.solvers.interval.local_problem import STEEPEST
 from metas.solvers.interval.points import Points, passes, root_range
 from metas.solvers.kernel.intervals import TINY
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
@@ -35,7 +36,6 @@ from metas.solvers.primitives import Row, activity_at, column_range, is_in_force
 MAX_STEPS = 50  # enough for a double root, to which each step only halves the distance
 LEAST_DAMPING = 2.0**-10
 CONVERGED = 1e-14  # a step this short, relative to the point, is rounding noise
-STEEPEST = 1e12  # stands for a vertical tangent
 UNIFORM_STARTS, RANDOM_STARTS = 3, 8  # of a thorough search; the former are all 0, all 1 and all -1
 WIDEST_DRAW = 100.0  # a wider range is sampled only near its point that is closest to zero
 
