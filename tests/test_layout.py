@@ -4,7 +4,7 @@ import graphlib
 from metas.solvers.kernel.cache import sources
 
 LAYERS = ["fzn_backend", "annotations", "meta", "solvers"]
-MODULES = sources()
+MODULES = {name: text for name, text in sources().items() if {*name.split(".")[1:2]} & {*LAYERS}}
 
 
 def imports_of(module):

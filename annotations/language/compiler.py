@@ -90,6 +90,8 @@ class Compiler:
         self.may_divert = False  # a combinator above may send a waiting node to another search
         self.completion = term("metas_and", [])  # labels whatever is still open
         self._collectors: list[Combinator] = []
+        # By the id of an array, which is kept: the free search compiles an annotation many times.
+        self._translated: dict[int, tuple[list[Argument], list[Var]]] = {}
         self._callbacks: list[Callable[..., Any]] = []  # the kernel does not keep them alive
         self.term = Term("solve", [])
 
@@ -188,8 +190,11 @@ class Compiler:
         if isinstance(xs, Array):
             return xs
         items = self.array(xs)
+        if id(items) in self._translated:
+            return self.heap.ints(self._translated[id(items)][1])
         if not any(isinstance(x, IntVar) and x in self.search_values for x in items):
-            return self.heap.ints([*map(self.view, items)])
+            self._translated[id(items)] = items, [*map(self.view, items)]
+            return self.views(items)
         views = new_array(self.memory, int, len(items))
         self._collectors.insert(0, BUILDERS["metas_indexing"](self, items, views))
         return views

@@ -13,7 +13,7 @@ from metas.solvers.kernel.cache import import_from_cache
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     started = time.monotonic()
     gc.disable()  # imports make many objects, and no garbage
-    import_from_cache()
+    import_from_cache("metas.fzn_backend.commands.supervision")
     from metas.fzn_backend.commands.supervision import supervise
 
     supervise(arguments, started)

@@ -11,6 +11,7 @@ from metas.fzn_backend.flags import Flags, parse_flags
 from metas.fzn_backend.memory_use import is_memory_short
 from metas.fzn_backend.reports.streams import Report
 from metas.fzn_backend.work_thread import describe, start_work
+from metas.solvers.kernel.cache import import_from_cache
 
 ENDING_SIGNALS = "SIGINT", "SIGTERM", "SIGBREAK"  # the last only on Windows
 SIGNAL_LATENCY = 0.02  # seconds; a signal does not interrupt a wait on every system
@@ -34,6 +35,7 @@ def supervise(arguments: Sequence[str] | None, started: float) -> NoReturn:
 
 
 def _work(flags: Flags, report: Report, started: float) -> None:
+    import_from_cache("metas.fzn_backend.commands.run")
     from metas.fzn_backend.commands.run import Run
 
     Run(flags, report, started).execute()

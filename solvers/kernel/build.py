@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import compileall
 import contextlib
-import marshal
 import multiprocessing
 import os
 import re
@@ -18,9 +17,8 @@ from filelock import FileLock
 
 from metas.solvers.errors import MetasError, SetupError
 from metas.solvers.kernel import cache
-from metas.solvers.kernel.bytecode import Bytecode
 from metas.solvers.kernel.host_code import compile_for_host
-from metas.solvers.kernel.installation import PACKAGES, directory_of, survey
+from metas.solvers.kernel.installation import PACKAGES, directory_of
 from metas.solvers.kernel.linker import link
 from metas.solvers.resources import usable_cores
 
@@ -37,7 +35,8 @@ def build(progress: Progress = lambda done, total: None) -> None:
     with cache.writing() as directory, FileLock(Path(directory, "lock")):
         path, objects = cache.kernel_path(), _objects(progress)
         if cache.read_entry(path) is None:
-            cache.write_entry(path, (link(objects) or objects, _bytecode()))
+            bytecode = compile_for_host(cache.sources())  # a `.pyc` file may be of another text
+            cache.write_entry(path, (link(objects) or objects, bytecode))
         cache.write_stamp(path)
         _remove_old_files(Path(directory))
     for package in PACKAGES:  # for all other imports, even where Python caches none itself
@@ -84,16 +83,6 @@ def _with_imports(modules: list[str]) -> list[str]:
             imported = (name.decode() for name in [package, *members])
             reached += [name for name in imported if name in sources and name not in reached]
     return reached
-
-
-def _bytecode() -> Bytecode:
-    """From the text that the kernel is named after. A `.pyc` file might be of another."""
-    sources, paths = cache.sources(), survey().modules
-    bytecode = {}
-    for module, text in sources.items():
-        with contextlib.suppress(SyntaxError):  # Python reports it when the module is imported
-            bytecode[module] = marshal.dumps(compile_for_host(text, paths[module]))
-    return bytecode
 
 
 def _compile(stale: list[str], units: list[str], progress: Progress) -> Iterator[tuple[str, bytes]]:

@@ -130,13 +130,21 @@ def _current_kernel() -> tuple[Kernel, Paths] | None:
     return kernel, survey().modules
 
 
-def import_from_cache() -> None:
-    """Take metas's modules from the cache from now on, if it is current. Their kernel functions
-    run only as machine code, so this is for a process that needs no `Interpreter`."""
+@cache
+def _finder() -> BytecodeFinder | None:
     with contextlib.suppress(SetupError):  # `load_kernel` will meet it again, and report it
         if current := _current_kernel():
             (_, bytecode), paths = current
-            sys.meta_path.insert(0, BytecodeFinder(bytecode, paths))
+            sys.meta_path.insert(0, finder := BytecodeFinder(bytecode, paths))
+            return finder
+    return None
+
+
+def import_from_cache(module: str) -> None:
+    """If the cache is current, take this module from it, and all of metas's from now on. They hold
+    only what a process needs that runs machine code, and never the `Interpreter`."""
+    if finder := _finder():
+        finder.preload(module)
 
 
 def write_stamp(path: str) -> None:

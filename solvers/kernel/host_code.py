@@ -1,34 +1,47 @@
-"""Compiles a module for a process that runs kernel functions only as machine code. Leaving out
-what such a process never reads makes the module quicker to load."""
+"""Compiles the modules for a process that runs kernel functions only as machine code. Leaving out
+what such a process never reads makes them quicker to load."""
 
 from __future__ import annotations
 
 import ast
-from types import CodeType
+import contextlib
+import marshal
+from collections.abc import Iterator
+
+from metas.solvers.kernel.bytecode import Bytecode
+from metas.solvers.kernel.named_tuples import PrecompiledTuple
+from metas.solvers.kernel.tree_shaking import Hint, Trees, TreeShaker, decorators_of
 
 
-def compile_for_host(text: bytes, path: str) -> CodeType:
-    module = _Eraser().visit(ast.parse(text, path))
-    mentioned = {part.id for part in ast.walk(module) if isinstance(part, ast.Name)}
-    module.body = [part for part in module.body if not _is_unused(part, mentioned)]
-    return compile(ast.fix_missing_locations(module), path, "exec", dont_inherit=True, optimize=0)
+def compile_for_host(sources: dict[str, bytes]) -> Bytecode:
+    trees: Trees = {}
+    for module, text in sources.items():
+        with contextlib.suppress(SyntaxError):  # Python reports it when the module is imported
+            trees[module] = _Eraser().visit(ast.parse(text))
+    shaker = TreeShaker(trees)
+    bytecode = {}
+    for module in trees:
+        tree = ast.fix_missing_locations(shaker.shaken(module))
+        code = compile(tree, module, "exec", dont_inherit=True, optimize=0)
+        bytecode[module] = marshal.dumps(code), [name for name in _imports(tree) if name in trees]
+    return bytecode
 
 
-def _decorators(function: ast.FunctionDef) -> list[str]:
-    return [*map(ast.unparse, function.decorator_list)]
+def _imports(tree: ast.Module) -> Iterator[str]:
+    """The names that may be of modules which it imports at once."""
+    for part in tree.body:
+        if isinstance(part, ast.ImportFrom) and part.module:
+            yield part.module
+            yield from (f"{part.module}.{alias.name}" for alias in part.names)
 
 
-def _is_unused(part: ast.stmt, mentioned: set[str]) -> bool:
-    """Private kernel code that only the erased bodies called, and the import that would turn
-    every remaining hint into text."""
-    if isinstance(part, ast.ImportFrom):
-        return part.module == "__future__"
-    return (
-        isinstance(part, ast.FunctionDef)
-        and part.name.startswith("_")
-        and _decorators(part) in (["kernel"], ["inline"], ["generic"])
-        and part.name not in mentioned
-    )
+def _with_constructor(body: list[ast.stmt]) -> list[ast.stmt]:
+    """The body of a `NamedTuple`, as that of a `PrecompiledTuple`."""
+    fields = [part for part in body if isinstance(part, ast.AnnAssign)]
+    names = ", ".join(ast.unparse(field.target) for field in fields)
+    parameters = ", ".join(map(ast.unparse, fields))
+    text = f"__slots__ = ()\ndef __new__(cls, {parameters}): return tuple.__new__(cls, ({names},))"
+    return [*(part for part in body if part not in fields), *ast.parse(text).body]
 
 
 class _Eraser(ast.NodeTransformer):
@@ -36,24 +49,33 @@ class _Eraser(ast.NodeTransformer):
     kernel functions and structs are read at first use, and are kept as text."""
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        is_kernel = "kernel" in _decorators(node)
+        is_kernel = "kernel" in decorators_of(node)
         for part in ast.walk(node.args):
             if isinstance(part, ast.arg) and part.annotation:
-                part.annotation = _as_text(part.annotation) if is_kernel else None
-        node.returns = _as_text(node.returns) if is_kernel and node.returns else None
+                part.annotation = Hint(part.annotation) if is_kernel else None
+        node.returns = Hint(node.returns) if is_kernel and node.returns else None
         if is_kernel:
             node.body = [ast.Raise(ast.Name("NotImplementedError", ast.Load()))]
         return self.generic_visit(node)
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        # A `NamedTuple` would compile each text, which takes longer than all else that it does.
-        is_tuple = "NamedTuple" in map(ast.unparse, node.bases)
+        if [*map(ast.unparse, node.bases)] == ["NamedTuple"]:
+            node.body = _with_constructor(node.body)
         for place, part in enumerate(node.body):
-            if isinstance(part, ast.AnnAssign) and not is_tuple:
-                part.annotation = _as_text(part.annotation)
+            if isinstance(part, ast.AnnAssign):
+                part.annotation = Hint(part.annotation)
             else:
                 node.body[place] = self.visit(part)
         return node
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
+        if node.module == "__future__":  # it would quote the texts again
+            return []
+        if node.module == "typing" and any(alias.name == "NamedTuple" for alias in node.names):
+            node.names = [alias for alias in node.names if alias.name != "NamedTuple"]
+            stand_in = ast.alias(PrecompiledTuple.__name__, "NamedTuple")
+            return [node, ast.ImportFrom(PrecompiledTuple.__module__, [stand_in], 0)]
+        return [node]
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
         node.annotation = ast.Name("object", ast.Load())
@@ -63,7 +85,3 @@ class _Eraser(ast.NodeTransformer):
         if ast.unparse(node.test) == "TYPE_CHECKING":
             node.test, node.body = ast.Constant(False), [ast.Pass()]
         return self.generic_visit(node)
-
-
-def _as_text(hint: ast.expr) -> ast.expr:
-    return ast.Constant(ast.unparse(hint))

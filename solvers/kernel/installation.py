@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from metas.solvers.errors import SetupError
 
-PACKAGES = ("metas.solvers", "metas.meta", "metas.annotations", "metas.fzn_backend")
+PACKAGES = ("metas", "metas.solvers", "metas.meta", "metas.annotations", "metas.fzn_backend")
 COMPILERS = ("numba", "llvmlite")
 PROCESSOR_FILE = "/sys/devices/system/cpu/modalias"  # Linux lists the model and its features here
 

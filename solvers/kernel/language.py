@@ -307,12 +307,13 @@ class _LazyField:
         field = layout(self.struct)[self.name]
         offset, (_, load, store) = field.offset, field_codec(field.hint)
 
-        def place(record: Struct) -> int:
-            if not record.address:
-                raise ReferenceError(f"{self.name} of a null {self.struct.__name__}")
-            return record.address + offset
+        def refuse() -> int:
+            raise ReferenceError(f"{self.name} of a null {self.struct.__name__}")
 
-        resolved = property(lambda s: load(place(s)), lambda s, value: store(place(s), value))
+        resolved = property(
+            lambda record: load((record.address or refuse()) + offset),
+            lambda record, value: store((record.address or refuse()) + offset, value),
+        )
         setattr(self.struct, self.name, resolved)
         return resolved
 

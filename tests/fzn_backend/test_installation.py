@@ -1,4 +1,5 @@
 import json
+import marshal
 import os
 import platform
 import shutil
@@ -10,8 +11,10 @@ from pathlib import Path
 import pytest
 
 from metas.solvers.kernel import build, cache
+from metas.solvers.kernel.host_code import compile_for_host
 from metas.solvers.kernel.installation import PACKAGES, PROCESSOR_FILE, Survey, directory_of
 from metas.solvers.kernel.linker import link
+from metas.solvers.kernel.named_tuples import PrecompiledTuple
 from support.running import run, solver_executable
 
 METAS = Path(solver_executable()).with_name("metas")
@@ -155,13 +158,14 @@ def test_a_stamp_is_only_a_short_cut(home):
 
 def test_a_copy_shares_the_kernel_until_an_edit_that_keeps_size_and_time(home, tmp_path):
     shutil.copy(cache.kernel_path(), kernel_in(home))
-    for package in ("metas", *PACKAGES):
+    for package in PACKAGES:
         target = tmp_path.joinpath("copy", *package.split("."))
         shutil.copytree(directory_of(package), target, dirs_exist_ok=True)
     home["PYTHONPATH"] = str(tmp_path / "copy")
     edited = tmp_path / "copy/metas/fzn_backend/commands/run.py"
     where = (
-        "from metas.solvers.kernel.cache import import_from_cache; import_from_cache();"
+        "from metas.solvers.kernel.cache import import_from_cache;"
+        "import_from_cache('metas.fzn_backend.commands.run');"
         "from metas.fzn_backend.commands import run;"
         "print(run.__file__, run.Run.execute.__code__.co_filename, run.__loader__.__module__)"
     )
@@ -207,3 +211,50 @@ def test_where_the_linker_declines_llvm_links_to_the_same_effect(home):
     printed = run([solver_executable(), "-"], model, env=home)
     assert printed.out.startswith("x = 0.693147")
     assert printed == run([solver_executable(), "-"], model)
+
+
+LIST_REGISTRIES = """
+import sys
+if sys.argv[1] == "cached":
+    from metas.solvers.kernel.cache import import_from_cache
+    import_from_cache("metas.fzn_backend.commands.run")
+import metas.fzn_backend.commands.run
+from metas.annotations.language.compiler import BUILDERS, COLLECTORS
+from metas.solvers.fd.registry import BUILTINS
+from metas.solvers.linear.relaxing import RELAXATIONS
+from metas.solvers.kernel.language import Struct, struct_size
+import json
+import marshal
+from metas.solvers.kernel.host_code import compile_for_host
+from metas.solvers.kernel.named_tuples import PrecompiledTuple
+import marshal
+def structs(base):
+    return [each for child in base.__subclasses__() for each in (child, *structs(child))]
+sizes = {f"{each.__module__}.{each.__name__}": struct_size(each) for each in structs(Struct)}
+registries = [sorted(each) for each in (BUILDERS, COLLECTORS, BUILTINS, RELAXATIONS)]
+print(json.dumps([registries, sizes]))
+"""
+
+
+def test_cached_bytecode_drops_structs_but_keeps_their_sizes_and_the_registries():
+    plain, cached = (
+        json.loads(run([sys.executable, "-P", "-c", LIST_REGISTRIES, mode]).out)
+        for mode in ("plain", "cached")
+    )
+    assert cached[0] == plain[0]
+    assert cached[1] and cached[1].items() < plain[1].items()
+
+
+def test_a_precompiled_tuple_behaves_as_the_named_tuple_that_it_stands_for():
+    text = (
+        "from typing import NamedTuple\n"
+        "class Pair(NamedTuple):\n    a: int\n    b: str = 'b'\n"
+        "    def both(self): return f'{self.a}{self.b}'\n"
+        "seen = [repr(Pair(1)), Pair(b='c', a=2)._replace(a=3).both(), Pair._fields,\n"
+        "        Pair._make([4, 'd'])._asdict(), Pair(5) == (5, 'b'), Pair(6).__getnewargs__()]\n"
+    )
+    plain, cached = {"__name__": "plain"}, {"__name__": "cached"}
+    exec(text, plain)
+    exec(marshal.loads(compile_for_host({"pair": text.encode()})["pair"][0]), cached)
+    assert issubclass(cached["Pair"], PrecompiledTuple)
+    assert cached["seen"] == plain["seen"]
