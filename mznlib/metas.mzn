@@ -27,6 +27,7 @@ function var int: solutions_so_far() = statistic("solutions_so_far");
 function var int: unlearnt_failures() = statistic("unlearnt_failures");
 function var int: relaxation_merit() = statistic("relaxation_merit");
 function var int: core_merit() = statistic("core_merit");
+function var int: local_merit() = statistic("local_merit");
 
 % Fresh at every call, so that macros cannot capture each other's.
 function var int: search_int() :: promise_total :: no_cse =
@@ -264,7 +265,7 @@ function ann: free_search(ann: s, int: restart_unit, int: annotation_period, flo
       limit(failures() < 50, local_search(active))
     ], [
       1.0, lns_weight, 0.04 * relaxation_merit(), 0.04 * core_merit(),
-      0.02 + 0.2 * (solutions_so_far() <= 0)
+      0.006 * local_merit()
     ]))))
   ]));
 

@@ -43,7 +43,7 @@ def test_no_combinator_knows_another():
 
 
 def test_the_solvers_know_only_what_lies_below_them():
-    order = ["kernel", "store", "fd", "learning", "linear", "interval"]
+    order = ["kernel", "store", "fd", "learning", "local", "linear", "interval"]
     for module, imported in IMPORTS.items():
         if module.startswith("metas.solvers.") and folder_of(module, 2) in order:
             used = {folder_of(name, 2) for name in imported} & {*order}

@@ -8,11 +8,12 @@ from __future__ import annotations
 from math import inf
 
 from metas.annotations.engine.cooperating import cooperating_of
-from metas.annotations.engine.protocol import Search, incumbent_value, random_below
+from metas.annotations.engine.protocol import Search, incumbent_value
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new_array, resize
+from metas.solvers.kernel.random import random_below
 from metas.solvers.kernel.sorting import sort_by
 from metas.solvers.store.constraint_graph import (
     ConstraintGraph,

@@ -4,17 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from metas.annotations.engine.protocol import (
-    Search,
-    branch,
-    incumbent_value,
-    is_optimising,
-    random_below,
-)
+from metas.annotations.engine.protocol import Search, branch, incumbent_value, is_optimising
 from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.arithmetic import MAX_VALUE, is_infinite, saturated
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import inline, kernel
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import contains, lb, midpoint, next_value, run_end, size, ub
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var, negated, variable_of

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from metas.annotations.engine.protocol import Search, random_below
+from metas.annotations.engine.protocol import Search
 from metas.solvers.kernel.arithmetic import saturated
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import kernel
 from metas.solvers.kernel.memory import as_struct
+from metas.solvers.kernel.random import random_below
 from metas.solvers.learning.nogoods import Nogoods
 from metas.solvers.store.domains import domain_of, lb, next_value, size, ub
 from metas.solvers.store.state import Store

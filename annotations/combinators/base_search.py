@@ -7,18 +7,12 @@ from collections.abc import Callable
 
 from metas.annotations.choices.values import PUNCHES_HOLES, SPLITS, box_unbounded
 from metas.annotations.choices.variables import COSTS, activity, dom_w_deg
-from metas.annotations.engine.protocol import (
-    FAILURE,
-    SUCCESS,
-    Combinator,
-    Search,
-    leave,
-    random_below,
-)
+from metas.annotations.engine.protocol import FAILURE, SUCCESS, Combinator, Search, leave
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import domain_of, is_fixed, lb, ub
 from metas.solvers.store.representation import expect_holes_in
 from metas.solvers.store.state import Cell, Store, new_cell, read, update

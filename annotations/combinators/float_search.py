@@ -5,13 +5,14 @@ from __future__ import annotations
 from math import inf
 
 from metas.annotations.choices.values import SPLITS
-from metas.annotations.engine.protocol import Combinator, Search, branch, random_below, succeed
+from metas.annotations.engine.protocol import Combinator, Search, branch, succeed
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument
 from metas.solvers.cooperating import ABOVE, AT_MOST
 from metas.solvers.kernel.intervals import magnitudes
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import domain_of
 from metas.solvers.store.reals import LEAST_WIDTH, ordinal_of, real_range
 from metas.solvers.views import ZERO, Var

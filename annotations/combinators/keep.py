@@ -13,7 +13,6 @@ from metas.annotations.engine.protocol import (
     defer,
     incumbent_value,
     leave,
-    random_below,
     settle,
     succeed,
 )
@@ -21,6 +20,7 @@ from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.expressions import Expression
 from metas.annotations.language.terms import Argument
 from metas.solvers.kernel.language import Array, kernel
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import contains, is_fixed
 from metas.solvers.store.narrowing import set_equal
 from metas.solvers.store.propagation import propagate

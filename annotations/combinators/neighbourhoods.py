@@ -21,7 +21,6 @@ from metas.annotations.engine.protocol import (
     is_optimising,
     leave,
     life_of,
-    random_below,
     send_enter,
     send_start,
 )
@@ -31,6 +30,7 @@ from metas.solvers.cooperating import EQUAL
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new, push, to_list
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import contains, is_fixed
 from metas.solvers.store.propagation import effort
 from metas.solvers.store.state import Cell, new_cell, read, update

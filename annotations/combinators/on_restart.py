@@ -14,7 +14,6 @@ from metas.annotations.engine.protocol import (
     defer,
     incumbent_value,
     leave,
-    random_below,
     send_enter,
     send_start,
     settle,
@@ -25,6 +24,7 @@ from metas.annotations.language.terms import Argument, FloatVar, Term
 from metas.solvers.kernel.arithmetic import MAX_VALUE
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import is_fixed, lb, ub
 from metas.solvers.store.narrowing import set_equal
 from metas.solvers.store.reals import new_real, number_at, ordinal_of

@@ -13,12 +13,12 @@ from metas.annotations.engine.protocol import (
     activate,
     active_child,
     leave,
-    random_below,
     send_enter,
 )
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, term
 from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.state import Cell, Store, new_cell, new_cells, read, update, write
 from metas.solvers.views import Var
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from metas.annotations.engine.protocol import Combinator, Search, branch, random_below, succeed
+from metas.annotations.engine.protocol import Combinator, Search, branch, succeed
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, SetVar
 from metas.solvers.cooperating import EQUAL
@@ -12,6 +12,7 @@ from metas.solvers.fd.call import as_set
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, kernel
 from metas.solvers.kernel.memory import new_array, null
+from metas.solvers.kernel.random import random_below
 from metas.solvers.model import IntSet
 from metas.solvers.store.domains import domain_of, is_fixed
 from metas.solvers.store.state import Store

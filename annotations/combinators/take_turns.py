@@ -16,6 +16,7 @@ from metas.solvers.kernel.memory import new_array
 from metas.solvers.store.propagation import effort
 
 TURN_OVERHEAD = 200  # what starting a turn costs, in steps of propagation
+IDLE_EFFORT = 25_000  # a turn that ends at once, and within this, has nothing to do yet
 REWARD, DECAY = 1.5, 0.98  # for a solution, and for a turn of the first search
 DISCOUNT_FOR_SOLUTION = 4  # a turn that finds one is charged this many times less effort
 MAX_BONUS = 4.0  # a weight stays within this factor of the one that is given
@@ -49,7 +50,7 @@ def _end_turn(search: Search, this: TakeTurns) -> None:
             other.bonus = max(other.bonus * DECAY, 1 / MAX_BONUS)
     elif found:
         share.bonus, cost = min(share.bonus * REWARD, MAX_BONUS), cost // DISCOUNT_FOR_SOLUTION
-    elif search.nodes - this.nodes <= 1:  # it has nothing to do yet, and waits for the first
+    elif search.nodes - this.nodes <= 1 and cost < IDLE_EFFORT:  # it waits for the first search
         share.effort = max(
             share.effort, first.effort * _weight(search, share) / max(_weight(search, first), TINY)
         )

@@ -16,7 +16,6 @@ from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.intrinsics import END, address_of, struct_at
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, new, null
-from metas.solvers.kernel.random import next_random_state, random_bits
 from metas.solvers.learning.learner import Learner, assert_nogoods, backtrack
 from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot
 from metas.solvers.store.narrowing import remove, set_equal, set_lb, set_ub
@@ -125,6 +124,7 @@ class Search(Struct):
     parked: Cell  # how many atoms have left the activity heap on the way to the current node
 
     cores: Struct  # the combinator that reformulates the objective, if any
+    local_search: Struct  # the one whose merit is read, if any
 
     cooperation: Struct  # what the next two work with
     cooperate: Callable[[Search], None]  # if any: runs the cooperation loop on the current node
@@ -335,12 +335,6 @@ def incumbent_value(search: Search, x: Var) -> int:
 @inline
 def is_optimising(search: Search) -> bool:
     return search.objective_limit != END
-
-
-@inline
-def random_below(search: Search, limit: int) -> int:
-    search.random_state = next_random_state(search.random_state)
-    return random_bits(search.random_state) % limit
 
 
 # What a combinator does with the messages that it does not care about.

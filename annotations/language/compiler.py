@@ -87,6 +87,7 @@ class Compiler:
         self.programs: dict[Program, ProgramNotes] = {}
         self.search_variables: dict[Argument, Combinator] = {}
         self.interleaves = False
+        self.reads_constraints = False  # the search does, so the model must keep them
         self.may_divert = False  # a combinator above may send a waiting node to another search
         self.completion = term("metas_and", [])  # labels whatever is still open
         self._collectors: list[Combinator] = []

@@ -24,7 +24,7 @@ FIRST_SPATIAL_BUDGET = 50_000  # the same for a model without integers; it doubl
 MERIT_WEIGHT = 0.04  # so a search of full merit, 100, gets four times the share of the whole tree
 CORE_FAILURES = 300  # a core that takes longer to find is seldom worth having
 NEIGHBOURHOOD_FAILURES = 50  # many short tries beat a few long ones
-LOCAL_SEARCH_WEIGHT, FIRST_SOLUTION_WEIGHT = 0.02, 0.2  # the second is added until one is found
+LOCAL_MERIT_WEIGHT = 0.006  # less, as local search proves nothing
 NEIGHBOURHOOD_PATIENCE = 4  # easy solutions from neighbourhoods, before these probe the objective
 
 
@@ -69,21 +69,15 @@ def every(period: int, then: Argument, other: Argument) -> Term:
 
 
 def _weights(tuning: FreeSearchTuning) -> list[Argument]:
-    def by_merit(name: str, factor: float) -> Term:
-        return term("real_add", [factor * MERIT_WEIGHT], [term("to_real", statistic(name))])
+    def by_merit(name: str, weight: float) -> Term:
+        return term("real_add", [weight], [term("to_real", statistic(name))])
 
-    is_unsolved = term("to_real", term("at_most", statistic("solutions_so_far"), 0))
-    factor = tuning.local_search_factor
     return [
         1.0,
         tuning.neighbourhood_weight,
-        by_merit("relaxation_merit", tuning.relaxation_factor),
-        by_merit("core_merit", tuning.core_factor),
-        term(
-            "real_add",
-            [factor * LOCAL_SEARCH_WEIGHT, factor * FIRST_SOLUTION_WEIGHT],
-            [1.0, is_unsolved],
-        ),
+        by_merit("relaxation_merit", tuning.relaxation_factor * MERIT_WEIGHT),
+        by_merit("core_merit", tuning.core_factor * MERIT_WEIGHT),
+        by_merit("local_merit", tuning.local_search_factor * LOCAL_MERIT_WEIGHT),
     ]
 
 

@@ -85,6 +85,7 @@ class SequentialSearch:
             or options.explains_routing
             or instance.parts.is_programmed
             or instance.needs_loop
+            or instance.compiler.reads_constraints
         ):
             model.constraints.length = 0
             Heap.free(model.constraint_memory)

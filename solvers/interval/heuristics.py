@@ -16,9 +16,9 @@ from metas.solvers.interval.polishing import (
     solve_linear,
 )
 from metas.solvers.interval.state import IntervalSolver, choose_start, relative_width
-from metas.solvers.kernel.intrinsics import INT64_MAX, count_bits
+from metas.solvers.kernel.intrinsics import count_bits
 from metas.solvers.kernel.language import inline, kernel
-from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.kernel.random import random_fraction
 from metas.solvers.linear.usefulness import WORK_PER_STEP
 from metas.solvers.primitives import NO_COLUMN, column_range
 from metas.solvers.store.propagation import effort
@@ -61,8 +61,7 @@ def _explores(this: IntervalSolver) -> bool:
         if record.is_decision and record.is_real and not record.follows_integer:
             value = polisher.current[column]
             low, high = max(low, value - abs(value) - 1), min(high, value + abs(value) + 1)
-            this.random_state = next_random_state(this.random_state)
-            share = random_bits(this.random_state) / INT64_MAX
+            share = random_fraction(this)
             polisher.current[column] = low + share * (high - low)
     complete_point(this.completion, polisher.current)
     for column, value in enumerate(polisher.current):

@@ -15,7 +15,7 @@ from metas.solvers.interval.points import Points, passes, root_range
 from metas.solvers.kernel.intervals import TINY
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import copy_into, fill, new, new_array, push, resize
-from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.kernel.random import random_fraction
 from metas.solvers.linear.factorisation import (
     NO_PIVOT,
     Factors,
@@ -206,8 +206,7 @@ def _draw(this: RootFinder, column: int) -> float:
         nearest = _clipped(this, column, 0.0)
         reach = 2 * (1 + abs(nearest))
         low, high = max(low, nearest - reach), min(high, nearest + reach)
-    this.random_state = next_random_state(this.random_state)
-    return low + (high - low) * (random_bits(this.random_state) / 2.0**63)
+    return low + (high - low) * random_fraction(this)
 
 
 @kernel

@@ -9,10 +9,9 @@ from __future__ import annotations
 from math import inf
 
 from metas.solvers.kernel.intervals import TINY
-from metas.solvers.kernel.intrinsics import INT64_MAX
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import copy_into, push, resize
-from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.kernel.random import random_fraction
 from metas.solvers.linear.basis import (
     DUAL_TOLERANCE,
     FIRST_ARTIFICIAL_BOUND,
@@ -249,8 +248,7 @@ def _iterate(this: Simplex, leaving: SimplexVariable) -> int:
 def _perturb_costs(this: Simplex) -> None:
     for variable in this.variables:
         if variable.place == NONBASIC and variable.value in (variable.low, variable.high):
-            this.random_state = next_random_state(this.random_state)
-            shift = PERTURBATION * (1 + random_bits(this.random_state) / INT64_MAX)
+            shift = PERTURBATION * (1 + random_fraction(this))
             shift = -shift if variable.is_at_high else shift
             variable.shift += shift
             variable.reduced_cost += shift

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import new, new_array, new_references, push
-from metas.solvers.kernel.random import next_random_state, random_bits
+from metas.solvers.kernel.random import random_below
 from metas.solvers.store.domains import is_fixed
 from metas.solvers.store.state import Propagator, Store
 from metas.solvers.views import variable_of, view_of
@@ -46,12 +46,6 @@ def new_constraint_graph(store: Store, random_state: int) -> ConstraintGraph:
     return this
 
 
-@inline
-def _random_below(this: ConstraintGraph, limit: int) -> int:
-    this.random_state = next_random_state(this.random_state)
-    return random_bits(this.random_state) % limit
-
-
 @kernel
 def begin_walk(this: ConstraintGraph) -> None:
     """The walk avoids the objective, which would join all its terms."""
@@ -82,10 +76,10 @@ def next_variable(this: ConstraintGraph) -> int:
         scope = propagator.scope
         is_close = len(scope) <= MAX_CLOSE_SCOPE
         for place in range(len(scope) if is_close else SAMPLE_SIZE):
-            reach(this, scope[place if is_close else _random_below(this, len(scope))])
+            reach(this, scope[place if is_close else random_below(this, len(scope))])
     this.store.scanned += 4 * len(propagators)
     new_ones = this.queue[first_new:]
     for place in range(1, len(new_ones)):
-        other = _random_below(this, place + 1)
+        other = random_below(this, place + 1)
         new_ones[place], new_ones[other] = new_ones[other], new_ones[place]
     return variable

@@ -223,15 +223,12 @@ from metas.annotations.language.compiler import BUILDERS, COLLECTORS
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.linear.relaxing import RELAXATIONS
 from metas.solvers.kernel.language import Struct, struct_size
+from metas.solvers.local.reading import READERS
 import json
-import marshal
-from metas.solvers.kernel.host_code import compile_for_host
-from metas.solvers.kernel.named_tuples import PrecompiledTuple
-import marshal
 def structs(base):
     return [each for child in base.__subclasses__() for each in (child, *structs(child))]
 sizes = {f"{each.__module__}.{each.__name__}": struct_size(each) for each in structs(Struct)}
-registries = [sorted(each) for each in (BUILDERS, COLLECTORS, BUILTINS, RELAXATIONS)]
+registries = [sorted(each) for each in (BUILDERS, COLLECTORS, BUILTINS, RELAXATIONS, READERS)]
 print(json.dumps([registries, sizes]))
 """
 

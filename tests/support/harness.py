@@ -26,7 +26,7 @@ class Subject:
     def __init__(self, instance, favours_learning=False, text=None):
         self.text = text or instance.text()
         self.flatzinc = flatzinc = read(self.text)
-        call = post_model(flatzinc.heap, flatzinc.model, favours_learning)
+        self.call = call = post_model(flatzinc.heap, flatzinc.model, favours_learning)
         self.store = store = call.store
         seal(store)
         self.xs = [

@@ -1,0 +1,1 @@
+"""Constraint-based local search. It only suggests solutions, which propagation then checks."""
