@@ -127,6 +127,8 @@ def _without_repeats(batches: Iterator[Batch]) -> Iterator[Batch]:
             fingerprint = hashlib.blake2b(repr(single).encode(), digest_size=16).digest()
             if fingerprint not in seen:
                 seen.add(fingerprint)
-                fresh.append(single.values)
+                fresh.append(single)
         if fresh:
-            yield batch._replace(size=len(fresh), values=[v for values in fresh for v in values])
+            values = [value for single in fresh for value in single.values]
+            reals = [real for single in fresh for real in single.reals]
+            yield Batch(len(fresh), values, reals, batch.objective)

@@ -20,16 +20,15 @@ from metas.annotations.engine.protocol import (
     settle,
 )
 from metas.solvers.kernel.intrinsics import fence
-from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import append, copy_into, null, pop
 from metas.solvers.learning.learner import assert_nogoods, keep_for_good
-from metas.solvers.store.domains import domain_of, lb, read_values
+from metas.solvers.store.domains import domain_of, lb
 from metas.solvers.store.narrowing import fail, set_ub
 from metas.solvers.store.propagation import propagate
 from metas.solvers.store.reals import number_at, ordinal_of
 from metas.solvers.store.state import DECISION, GIVEN
 from metas.solvers.tolerances import SMALL_MAGNITUDE
-from metas.solvers.views import Var
 
 SOLUTION, FINISHED, STOPPED, PAUSED = range(4)
 
@@ -110,17 +109,6 @@ def next_solution(search: Search) -> int:
             return STOPPED
         if search.nodes >= search.pause_at and search.next_entered:
             return PAUSED
-
-
-@kernel
-def collect_solutions(search: Search, views: Array[Var], values: Array[int]) -> int:
-    """Call `next_solution` again and again, while `values` has room for those of the views."""
-    for row in range(len(values) // max(len(views), 1)):
-        outcome = next_solution(search)
-        if outcome != SOLUTION:
-            return outcome
-        read_values(search.store, views, values[row * len(views) :])
-    return SOLUTION
 
 
 @inline

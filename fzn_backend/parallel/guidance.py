@@ -6,13 +6,14 @@ import array
 import itertools
 from collections.abc import Sequence
 
-from metas.annotations.engine.protocol import BY_SOLVER
+from metas.annotations.engine.protocol import BY_SOLVER, PathStep
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.parallel.subproblems import Incumbent, KnownRoot, Step, Subproblem, Task
 from metas.fzn_backend.search.sequential import SequentialSearch
 from metas.solvers.cooperating import DIFFERENT, EQUAL
-from metas.solvers.interval.roots import forget_roots, record_root
-from metas.solvers.kernel.intrinsics import array_at
+from metas.solvers.interval.roots import Assignment, Roots, enlist, forget_roots, record_root
+from metas.solvers.kernel.intrinsics import address_of, array_at
+from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import copy_into, to_bytes, to_floats, to_list, window_on
 from metas.solvers.learning.exchange import receive
 from metas.solvers.store.state import read
@@ -28,7 +29,6 @@ class Guidance:
             sequential.search,
             sequential.store,
         )
-        self._known: list[KnownRoot] = []
         # An enumeration on floats remembers its solutions by the printed integers, to avoid
         # repeats. A worker knows only its own, so the tree may be split only on those integers.
         self._roots = (
@@ -36,18 +36,18 @@ class Guidance:
             if self._search.note_solution and sequential.cooperation
             else None
         )
-        self._keys = [*map(variable_of, to_list(self._roots.integers))] if self._roots else []
+        printed = to_list(self._roots.integers) if self._roots else []
+        self._keys = {variable_of(x): place for place, x in enumerate(printed)}
 
     def take_up(self, subproblem: Subproblem) -> None:
         sequential = self._sequential
         if sequential.division is Division.PORTFOLIO:
             return
-        words = array.array("q", itertools.chain.from_iterable(subproblem.path)).tobytes()
+        words = _as_words(subproblem.path)
         sequential.driver.follow(window_on(words))
-        self._known = [*subproblem.known]
         if self._roots:
             forget_roots(self._roots)
-            for integers, reals, is_settled in self._known:
+            for integers, reals, is_settled in subproblem.known:
                 key, values = (
                     array.array("q", integers).tobytes(),
                     array.array("d", reals).tobytes(),
@@ -85,12 +85,6 @@ class Guidance:
         nogoods, outbox.length = to_bytes(outbox), 0
         return nogoods
 
-    def note_solution(self) -> None:
-        if roots := self._roots:
-            latest = roots.latest
-            reals = to_floats(latest.roots[len(latest.roots) - len(roots.reals) :])
-            self._known.append(KnownRoot(to_list(latest.integers), reals, latest.is_settled))
-
     def remainder(self, subproblem: Subproblem) -> tuple[Subproblem, bool]:
         """What is left to search, and whether that is exact. It is not if the path had to be cut
         short, because it then includes work that has been done."""
@@ -100,21 +94,47 @@ class Guidance:
         committed_at = read(self._store, self._search.committed_at)
         shareable = [*itertools.takewhile(self._can_share, taken[:committed_at])]
         path = [s._replace(relation=s.relation % BY_SOLVER) for s in shareable if s.x != ZERO]
-        self._known = [root for root in self._known if self._is_ahead(root, path)]
-        return Subproblem(subproblem.number, path, [*self._known]), len(shareable) == len(taken)
+        left = Subproblem(subproblem.number, path, self._roots_ahead(path))
+        return left, len(shareable) == len(taken)
 
     def _can_share(self, step: Step) -> bool:
         if self._roots:
             return variable_of(step.x) in self._keys
         return not (step.x == ZERO and step.is_open)
 
-    def _is_ahead(self, root: KnownRoot, path: Sequence[Step]) -> bool:
-        """Whether a known solution lies in the part of the tree that is still to be searched."""
-        values = dict(zip(self._keys, root.integers, strict=True))
-        return next((bool(step.is_open) for step in path if not _holds_at(values, step)), True)
+    def _roots_ahead(self, path: Sequence[Step]) -> list[KnownRoot]:
+        """The printed solutions in the part of the tree that is still to be searched."""
+        if not self._roots:
+            return []
+        words = _as_words(path)
+        keys = array.array("q", [self._keys[variable_of(step.x)] for step in path]).tobytes()
+        _keep_roots_ahead(self._roots, window_on(words), window_on(keys))
+        return [
+            KnownRoot(to_list(each.integers), to_floats(each.roots[:]), each.is_settled)
+            for each in self._roots.assignments
+        ]
 
 
-def _holds_at(values: dict[int, int], step: Step) -> bool:
-    value = values[variable_of(step.x)] * (-1 if is_negated(step.x) else 1) + offset_of(step.x)
-    is_equality = step.relation in (EQUAL, DIFFERENT)
-    return (value == step.value if is_equality else value <= step.value) != step.relation & 1
+def _as_words(path: Sequence[Step]) -> bytes:
+    return array.array("q", itertools.chain.from_iterable(path)).tobytes()
+
+
+@inline
+def _is_ahead(assignment: Assignment, path: Array[PathStep], keys: Array[int]) -> bool:
+    for depth, step in enumerate(path):
+        stored = assignment.integers[keys[depth]]
+        value = (-stored if is_negated(step.x) else stored) + offset_of(step.x)
+        is_equality = step.relation == EQUAL or step.relation == DIFFERENT
+        if int(value == step.value if is_equality else value <= step.value) == step.relation & 1:
+            return step.is_open != 0
+    return True
+
+
+@kernel
+def _keep_roots_ahead(roots: Roots, words: Array[int], keys: Array[int]) -> None:
+    """`keys` gives the place of each step's variable among the printed integers."""
+    path, all_known = array_at(PathStep, address_of(words), len(keys)), roots.assignments[:]
+    forget_roots(roots)
+    for assignment in all_known:
+        if _is_ahead(assignment, path, keys):
+            enlist(roots, assignment)

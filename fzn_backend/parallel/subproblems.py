@@ -20,10 +20,10 @@ class Step(NamedTuple):
 
 
 class KnownRoot(NamedTuple):
-    """A solution that an enumeration on floats has printed."""
+    """What an enumeration on floats has printed for one assignment of the integers."""
 
     integers: list[int]
-    reals: list[float]
+    reals: list[float]  # of one solution after another
     is_settled: bool  # nothing more is to be printed for these integers
 
 

@@ -78,7 +78,6 @@ class Worker:
             sequential.search.pause_at = self._node_limit()
             for batch in sequential.batches(self._shown, may_wait=True):
                 self._found.append(batch)
-                self._guidance.note_solution()
                 if sequential.is_optimising:
                     self._news.set()
                 if not sequential.wants_more:

@@ -16,18 +16,20 @@ class Shown(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """One solution, or many that have neither reals nor an objective."""
+    """One solution, or many that have no objective."""
 
     size: int
     values: list[int]  # of the views, for one solution after another
-    reals: Sequence[float] = ()  # of all the model's
+    reals: Sequence[float] = ()  # of all the model's, likewise
     objective: float | None = None
 
     def first(self, count: int) -> Batch:
-        width = len(self.values) // self.size
-        return self._replace(size=count, values=self.values[: count * width])
+        return self._part(0, count)
 
     def singles(self) -> Iterator[Batch]:
-        width = len(self.values) // self.size
-        for row in range(self.size):
-            yield Batch(1, self.values[row * width : (row + 1) * width], self.reals, self.objective)
+        return (self._part(row, row + 1) for row in range(self.size))
+
+    def _part(self, start: int, end: int) -> Batch:
+        ints, reals = len(self.values) // self.size, len(self.reals) // self.size
+        values = self.values[start * ints : end * ints]
+        return Batch(end - start, values, self.reals[start * reals : end * reals], self.objective)

@@ -34,10 +34,10 @@ class SolutionFormat:
         if self._is_all_integers:  # ten times as fast, and an enumeration may print millions
             return self._template * batch.size % tuple(batch.values)
         values, parts = iter(batch.values), []
-        for _ in range(batch.size):
-            parts += [
-                f"{start}{show(values, batch.reals)}{end}" for start, show, end in self._lines
-            ]
+        width = len(batch.reals) // batch.size
+        for row in range(batch.size):
+            reals = batch.reals[row * width : (row + 1) * width]
+            parts += [f"{start}{show(values, reals)}{end}" for start, show, end in self._lines]
             parts.append(SEPARATOR)
         return "".join(parts)
 

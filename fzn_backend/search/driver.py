@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from metas.annotations.engine.instructions import Program
-from metas.annotations.engine.loop import SOLUTION, begin, collect_solutions, next_solution
+from metas.annotations.engine.loop import SOLUTION, begin, next_solution
 from metas.annotations.engine.protocol import PathStep, Search
 from metas.annotations.language.compiler import Compiler, ProgramNotes, refusal
 from metas.annotations.language.search_values import record_of
+from metas.fzn_backend.search.collecting import Collection, collect_solutions
 from metas.solvers.errors import MetasError, ModelError
 from metas.solvers.kernel.intrinsics import address_of, array_at, size_of
 from metas.solvers.kernel.language import Array, kernel
@@ -19,7 +20,7 @@ from metas.solvers.kernel.memory import copy_into, resize
 from metas.solvers.learning.learner import Learner
 from metas.solvers.store.atoms import FLAGS, LACKS, atom_slot
 from metas.solvers.store.state import Atom
-from metas.solvers.views import Var, is_negated, negated, offset_of, slot_of, variable_of
+from metas.solvers.views import is_negated, negated, offset_of, slot_of, variable_of
 
 CLOCK_TICK = 0.001  # seconds
 
@@ -39,8 +40,8 @@ class Driver:
     def next_solution(self) -> int:
         return self._run(next_solution)
 
-    def collect_solutions(self, views: Array[Var], values: Array[int]) -> int:
-        return self._run(collect_solutions, views, values)
+    def collect_solutions(self, collection: Collection) -> int:
+        return self._run(collect_solutions, collection)
 
     def _run(self, loop: Callable[..., int], *arguments: object) -> int:
         search = self._search

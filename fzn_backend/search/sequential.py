@@ -20,6 +20,7 @@ from metas.annotations.language.terms import FloatVar, IntVar, SolveItem
 from metas.annotations.parallel.division import Division
 from metas.fzn_backend.reader.names import withdraw_names
 from metas.fzn_backend.reports.batches import Batch, Shown
+from metas.fzn_backend.search.collecting import Collection, new_collection
 from metas.fzn_backend.search.driver import Driver
 from metas.fzn_backend.search.instance import Instance, Request
 from metas.meta.routing import has_reals
@@ -27,15 +28,13 @@ from metas.solvers.errors import ModelError
 from metas.solvers.fd.aliases import adopt_new_bounds
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array
-from metas.solvers.kernel.memory import Heap, new_array, to_list
+from metas.solvers.kernel.memory import Heap, to_floats, to_list
 from metas.solvers.linear.rays import RaySearch
 from metas.solvers.model import MAXIMIZE, SATISFY, Model
 from metas.solvers.store.domains import domain_of, lb, read_values
 from metas.solvers.store.reals import number_at, range_of
 from metas.solvers.store.state import Store
 from metas.solvers.views import Var
-
-BATCH_WORDS = 1 << 14
 
 
 class SequentialSearch:
@@ -111,7 +110,7 @@ class SequentialSearch:
         self._is_for_highs = instance.is_for_highs
         self.division = Division.HIGHS if self._is_for_highs else instance.division
         self.has_ended = self.is_unbounded = False
-        self._batch: tuple[Array[Var], Array[int]] | None = None
+        self._collection: Collection | None = None
         self._reader: Callable[[], list[int]] | None = None
         self._rays: RaySearch | None = None
         if (
@@ -239,26 +238,27 @@ class SequentialSearch:
     def batches(self, shown: Shown, may_wait: bool = False) -> Iterator[Batch]:
         """The solutions until the search ends or pauses. If they `may_wait`, many come at once.
         Every call must ask for the same to be `shown`."""
-        needs_each = shown.has_reals or self._instance.tracer or self.search.note_solution
-        if may_wait and not needs_each and self.wants_more and not self.is_optimising:
-            yield from self._collect(shown.views)
+        if may_wait and not self._instance.tracer and self.wants_more and not self.is_optimising:
+            yield from self._collect(shown)
             return
         self._reader = read_ints = self._reader or self.reader(shown.views)
         for _ in self.solutions():
             reals = self.real_values() if shown.has_reals else ()
             yield Batch(1, read_ints(), reals, self.objective_value if self.is_optimising else None)
 
-    def _collect(self, model_views: Sequence[Var]) -> Iterator[Batch]:
-        width, outcome = len(model_views), SOLUTION
-        if self._batch is None:
-            room = new_array(self._instance.heap.memory, int, max(BATCH_WORDS, width))
-            self._batch = self.views(model_views), room
-        views, room = self._batch
+    def _collect(self, shown: Shown) -> Iterator[Batch]:
+        if self._collection is None:
+            points = self.cooperation.points if shown.has_reals and self.cooperation else None
+            self._collection = new_collection(self._instance.heap, self.views(shown.views), points)
+        found, outcome = self._collection, SOLUTION
         while outcome == SOLUTION:
             before = self.search.solutions
-            outcome = self.driver.collect_solutions(views, room)
+            outcome = self.driver.collect_solutions(found)
             if count := self.search.solutions - before:
-                yield Batch(count, to_list(room[: count * width]))
+                reals = to_floats(found.reals[: count * len(found.reals) // found.room])
+                if shown.has_reals and not self.cooperation:  # then they are constants
+                    reals = self.real_values() * count
+                yield Batch(count, to_list(found.values[: count * len(shown.views)]), reals)
         self.has_ended = outcome == FINISHED
 
     def solutions(self) -> Iterator[None]:

@@ -48,7 +48,6 @@ class Roots(Struct):
     separation: float
     buckets: Array[Ref[Assignment]]
     assignments: Vector[Ref[Assignment]]
-    latest: Assignment
     key: Array[int]  # scratch, as are the rest
     tangent: Row
     slopes: Array[float]  # by column
@@ -86,20 +85,24 @@ def _link(this: Roots, assignment: Assignment) -> None:
 
 
 @kernel
+def enlist(this: Roots, assignment: Assignment) -> None:
+    memory = this.store.memory
+    if len(this.assignments) >= len(this.buckets):
+        this.buckets = new_references(memory, Assignment, max(4 * len(this.buckets), FIRST_BUCKETS))
+        for other in this.assignments:
+            _link(this, other)
+    push(memory, this.assignments, assignment)
+    _link(this, assignment)
+
+
+@kernel
 def record_root(this: Roots, key: Array[int], reals: Array[float], is_settled: bool) -> None:
     memory, assignment = this.store.memory, _find(this, key)
     if not assignment:
         assignment = new(memory, Assignment)
         assignment.integers, assignment.hash = copy_of(memory, int, key), _hash_of(key)
-        if len(this.assignments) >= len(this.buckets):
-            this.buckets = new_references(
-                memory, Assignment, max(4 * len(this.buckets), FIRST_BUCKETS)
-            )
-            for other in this.assignments:
-                _link(this, other)
-        push(memory, this.assignments, assignment)
-        _link(this, assignment)
-    assignment.is_settled, this.latest = assignment.is_settled or is_settled, assignment
+        enlist(this, assignment)
+    assignment.is_settled |= is_settled
     for value in reals:
         push(memory, assignment.roots, value)
 

@@ -38,12 +38,13 @@ def test_threads_share_a_proof(flags, division):
 
 
 def test_threads_share_a_mixed_model():
+    model = WEIGHTS.replace("1..7", "1..12").replace("4.0", "5.0")
     alone, shared = (
-        minizinc(WEIGHTS + "solve satisfy; output [show(w)];", "-a", "-s", "-p", n, "--non-unique")
+        minizinc(model + "solve satisfy; output [show(w)];", "-a", "-s", "-p", n, "--non-unique")
         for n in (1, 2)
     )
     assert (sorted(shared.solutions), shared.status) == (sorted(alone.solutions), "COMPLETE")
-    assert len(shared.solutions) == 7 * 6 * 5 * 4
+    assert len(shared.solutions) == 12 * 11 * 10 * 9
     assert shared.statistics["subproblems"] > 1
 
 

@@ -8,7 +8,7 @@ from metas.solvers.fd.propagators.tasks import Task, subscribe_tasks
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
-from metas.solvers.kernel.sorting import indices, sort_by
+from metas.solvers.kernel.sorting import sort_by
 from metas.solvers.store.citing import cite_lb, cite_ub, inferred_lb, inferred_ub, note_of, noting
 from metas.solvers.store.domains import is_fixed, lb, ub
 from metas.solvers.store.narrowing import set_lb, set_ub
@@ -33,7 +33,9 @@ class TimeTable(Propagator):
     tasks: Array[Task]
     capacity: Var
     times: Array[int]  # where each task's compulsory part begins, and where it ends
-    by_time: Array[int]
+    by_time: Array[int]  # the places in `times` of the parts that exist, and then spare room
+    edges: int  # how many of those there are
+    part_heights: Array[int]  # by task; zero if it has no compulsory part
     steps: Array[Step]
 
 
@@ -52,23 +54,39 @@ def _part_end(this: TimeTable, i: int) -> int:
     return this.times[2 * i + 1]
 
 
-@kernel
-def _build_profile(store: Store, this: TimeTable) -> Array[Step]:
-    tasks, times, steps = this.tasks, this.times, this.steps
+@inline
+def _sort_parts(store: Store, this: TimeTable) -> Array[int]:
+    """The parts that remain keep their order, which is nearly right."""
+    tasks, times, by_time, heights = this.tasks, this.times, this.by_time, this.part_heights
+    count, has_lost = this.edges, False
     for i in range(len(tasks)):
         task = tasks[i]
         task.length, task.height = lb(store, task.duration), lb(store, task.usage)
-        times[2 * i], times[2 * i + 1] = ub(store, task.start), lb(store, task.start) + task.length
-    sort_by(this.by_time, times)
+        begin, end = ub(store, task.start), lb(store, task.start) + task.length
+        height = task.height if begin < end else 0
+        if (height != 0) != (heights[i] != 0):
+            has_lost |= height == 0
+            if height:
+                by_time[count], by_time[count + 1], count = 2 * i, 2 * i + 1, count + 2
+        times[2 * i], times[2 * i + 1], heights[i] = begin, end, height
+    this.edges = 0 if has_lost else count
+    for edge in by_time[: count if has_lost else 0]:
+        by_time[this.edges] = edge
+        this.edges += heights[edge >> 1] != 0
+    sort_by(by_time[: this.edges], times)
+    return by_time[: this.edges]
+
+
+@kernel
+def _build_profile(store: Store, this: TimeTable) -> Array[Step]:
+    times, steps, last = this.times, this.steps, 0
     steps[0].time, steps[0].height = -INFINITY, 0
-    last = 0
-    for edge in this.by_time:
-        i, is_end = edge >> 1, edge & 1
-        if tasks[i].height and _part_begin(this, i) < _part_end(this, i):
-            if times[edge] > steps[last].time:
-                last += 1
-                steps[last].time, steps[last].height = times[edge], steps[last - 1].height
-            steps[last].height += -tasks[i].height if is_end else tasks[i].height
+    for edge in _sort_parts(store, this):
+        height, is_end = this.part_heights[edge >> 1], edge & 1
+        if times[edge] > steps[last].time:
+            last += 1
+            steps[last].time, steps[last].height = times[edge], steps[last - 1].height
+        steps[last].height += -height if is_end else height
     steps[last + 1].time, steps[last + 1].height = INFINITY, 0
     return steps[: last + 2]
 
@@ -150,7 +168,8 @@ def _propagate_time_table(store: Store, this: TimeTable) -> int:
             continue
         if task.length and task.height and not is_fixed(store, task.start):
             _move_task(store, this, steps, i)
-        if not (is_fixed(store, task.usage) and is_fixed(store, task.duration)):
+        has_part = _part_begin(this, i) < _part_end(this, i)
+        if (has_part and not is_fixed(store, task.usage)) or not is_fixed(store, task.duration):
             _shrink_task(store, this, steps, i)
     return PRUNED
 
@@ -253,7 +272,8 @@ def post_time_table(store: Store, tasks: Array[Task], capacity: Var) -> None:
     this = new_propagator(store, TimeTable, _propagate_time_table, QUADRATIC)
     this.tasks, this.capacity, this.explain = tasks, capacity, _explain_time_table
     this.times = new_array(store.memory, int, 2 * len(tasks))
-    this.by_time = indices(store.memory, 2 * len(tasks))
+    this.by_time = new_array(store.memory, int, 2 * len(tasks))
+    this.part_heights = new_array(store.memory, int, len(tasks))
     this.steps = new_array(store.memory, Step, 2 * len(tasks) + 2)
     subscribe_tasks(store, this, tasks)
     subscribe(store, this, capacity, ON_UB)
