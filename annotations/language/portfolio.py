@@ -19,6 +19,7 @@ JOBS = (
         neighbourhood_weight=3,
         relaxation_factor=0,
         core_factor=0,
+        local_search_factor=4,
     ),
     _TREE_ALONE._replace(relaxation_factor=50),  # branch and cut, whatever its merit
     _TREE_ALONE._replace(restart_unit=25, annotation_period=50),  # activity, with quick restarts

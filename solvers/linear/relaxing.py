@@ -42,6 +42,7 @@ from metas.solvers.model import (
 from metas.solvers.primitives import (
     MAX_EXACT,
     Primitives,
+    Row,
     add_view,
     begin_row,
     column_range,
@@ -49,7 +50,7 @@ from metas.solvers.primitives import (
     is_virtual,
     mark_beyond_rows,
 )
-from metas.solvers.store.domains import is_false, is_fixed, size
+from metas.solvers.store.domains import is_false, is_fixed, size, span, values
 from metas.solvers.store.state import Store
 from metas.solvers.views import FALSE, TRUE, ZERO, Literal, Var, complement, fits_offset, shifted
 
@@ -58,6 +59,7 @@ from metas.solvers.views import FALSE, TRUE, ZERO, Literal, Var, complement, fit
 ESSENTIAL, USUAL, ON_ENCODED = STAGES = range(3)
 STAGE_COUNT = len(STAGES)
 ROOM = 1 << 21  # terms, for all but the essential rows
+MAX_NAMED_VALUES = 16  # in the row that restates a conditional bound
 ROW_OVERHEAD = 8  # terms that take as much memory as a row's other fields
 
 Relax = Callable[["Relaxer"], bool]  # tells whether the rows say all that the constraint does
@@ -208,7 +210,38 @@ def relax_model(this: Relaxer, relaxations: Array[Relaxation], memory: Memory) -
                 columns = len(primitives.columns)
                 relax_constraint(this, item, relaxation)
                 this.room -= ROW_OVERHEAD * (len(primitives.columns) - columns)
+    for number in range(len(primitives.rows)):
+        row = primitives.rows[number]
+        if len(row.terms) == 1 and len(row.conditions) and row.is_integral and this.room > 0:
+            _restate_on_literals(this, row)
     tie_literals(encodings)
+
+
+@inline
+def _admits(row: Row, value: int) -> bool:
+    return row.low <= row.terms[0].factor * value <= row.high
+
+
+@kernel
+def _restate_on_literals(this: Relaxer, row: Row) -> None:
+    """A conditional bound on one variable says far more as a row on that one's value literals. It
+    names the values that it admits or those that it excludes, whichever are fewer."""
+    store, column = this.store, this.primitives.columns[row.terms[0].column]
+    x, admitted = column.x, 0
+    if column.is_value_literal or column.is_auxiliary or span(store, x) <= 1:
+        return
+    if not is_encoded(this.encodings, x) or not row.control:
+        return
+    for value in values(store, x):
+        admitted += _admits(row, value)
+    names_admitted = 2 * admitted <= size(store, x)
+    if min(admitted, size(store, x) - admitted) <= MAX_NAMED_VALUES:
+        begin_row(this.primitives)
+        add_summand(this, 1, row.control)
+        for value in values(store, x):
+            if _admits(row, value) == names_admitted:
+                add_summand(this, -1 if names_admitted else 1, is_value(this, x, value))
+        end_summands(this, -inf, 0.0 if names_admitted else 1.0, TRUE)
 
 
 @kernel
