@@ -11,10 +11,10 @@ from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, term
 from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.kernel.language import kernel
-from metas.solvers.kernel.memory import null, pop, push
+from metas.solvers.kernel.memory import null
 from metas.solvers.learning.phases import Phases
-from metas.solvers.learning.thresholds import Bucket, offer, take_most_active, threshold_of
-from metas.solvers.store.atoms import LACKS, atom_holds, atom_is_refuted, atom_slot
+from metas.solvers.learning.thresholds import Bucket, most_active, threshold_of
+from metas.solvers.store.atoms import LACKS, atom_slot
 from metas.solvers.store.domains import contains
 from metas.solvers.store.state import read, update
 from metas.solvers.views import variable_of, view_of
@@ -22,17 +22,8 @@ from metas.solvers.views import variable_of, view_of
 
 @kernel
 def _most_active_atom(search: Search) -> Bucket:
-    """Null if all are decided. Those leave the heap until the search has backtracked over them."""
     store, thresholds = search.store, search.learner.nogoods.thresholds
-    while len(thresholds.parked) > read(store, search.parked):
-        offer(thresholds, pop(thresholds.parked))
-    found = null(Bucket)
-    while len(thresholds.heap) and not found:
-        atom = thresholds.heap[0].atom
-        if atom_holds(store, atom) or atom_is_refuted(store, atom):
-            push(store.memory, thresholds.parked, take_most_active(thresholds))
-        else:
-            found = thresholds.heap[0]
+    found = most_active(thresholds, min(read(store, search.parked), len(thresholds.parked)))
     update(store, search.parked, len(thresholds.parked))
     return found
 

@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
-from metas.solvers.kernel.intrinsics import END, address_of, element_size, size_of, struct_at
+from metas.solvers.kernel.intrinsics import (
+    END,
+    address_of,
+    bit,
+    bits_from,
+    bits_up_to,
+    element_size,
+    lowest_bit,
+    size_of,
+    struct_at,
+    without_lowest_bit,
+)
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import append, copy_into, copy_struct, new, pop, push, resize
 from metas.solvers.kernel.sorting import count_below, sort_by
 from metas.solvers.learning.thresholds import (
+    FALLING,
     FIXED,
     LACKING,
+    RISING,
     Ladder,
     NogoodWatch,
     Thresholds,
     forget_watches,
     new_thresholds,
+    place_of_rungs,
     rung_of,
     side_of,
     threshold_of,
@@ -30,7 +44,7 @@ from metas.solvers.store.atoms import (
     opposite_atom,
 )
 from metas.solvers.store.citing import cite_value, note_of, noting
-from metas.solvers.store.domains import stored_value, ub
+from metas.solvers.store.domains import WORD_BITS, stored_value, ub, word_of
 from metas.solvers.store.narrowing import fail, impose
 from metas.solvers.store.state import (
     CAUSE_SHIFT,
@@ -153,12 +167,17 @@ def _visit(
 def _visit_range(store: Store, this: Nogoods, ladder: Ladder, first: Atom, last_value: int) -> None:
     side, ends = side_of(first), (first, Atom(first.flagged_slot, last_value))
     rungs = rung_of(ladder, threshold_of(ends[0])), rung_of(ladder, threshold_of(ends[1]))
-    for rung in range(min(rungs[0], rungs[1]), max(rungs[0], rungs[1]) + 1):
-        if ladder.watched[rung] & side and not store.failed:
+    low, high = min(rungs[0], rungs[1]), max(rungs[0], rungs[1])
+    for word in range(word_of(low), word_of(high) + 1):
+        start, place = word * WORD_BITS, place_of_rungs(word, side)
+        within = bits_from(max(low - start, 0)) & bits_up_to(min(high - start, WORD_BITS - 1))
+        left = ladder.watched[place] & within
+        while left and not store.failed:
+            rung, left = start + lowest_bit(left), without_lowest_bit(left)
             watches = watches_of(ladder.buckets[rung], side)
             _visit(store, this, watches, first, last_value)
             if not len(watches):
-                ladder.watched[rung] ^= side
+                ladder.watched[place] &= ~bit(rung)
 
 
 @kernel
@@ -168,18 +187,19 @@ def _propagate(store: Store, this: Nogoods) -> int:
         entry = log.entries[log.visited]
         log.visited += 1
         slot, variable = entry.slot, variable_of(entry.slot)
-        ladder = this.thresholds.ladders[variable]
-        if not ladder.sides:
+        ladder, sides = this.thresholds.ladders[variable], this.thresholds.watched_sides[variable]
+        if not sides:
             continue
         low, high = entry.value, entry.last  # the values that the variable has lost
         if entry.kind != HOLE:
             old, new = entry.old, entry.new
             low, high = (1 - new, -old) if is_negated(slot) else (old, new - 1)
-            _visit_range(store, this, ladder, Atom(slot, old + 1), new)
-            if ladder.sides & FIXED and new == ub(store, slot):
+            if sides & bit(FALLING if is_negated(slot) else RISING):
+                _visit_range(store, this, ladder, Atom(slot, old + 1), new)
+            if sides & bit(FIXED) and new == ub(store, slot):
                 value = stored_value(slot, new)
                 _visit_range(store, this, ladder, equals_atom(variable, value), value)
-        if ladder.sides & LACKING:
+        if sides & bit(LACKING):
             _visit_range(store, this, ladder, lacks_atom(variable, low), high)
     return PRUNED
 

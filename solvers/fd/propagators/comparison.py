@@ -6,7 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from metas.solvers.fd.call import Call, int_at, var_at, vars_at
-from metas.solvers.fd.propagators.value_literals import post_is_not_value, post_is_value
+from metas.solvers.fd.propagators.value_literals import (
+    post_is_at_most,
+    post_is_not_value,
+    post_is_value,
+)
 from metas.solvers.fd.registry import PAR_BOOL, VAR_BOOL, VAR_INT, VAR_INTS, constraint, reifiable
 from metas.solvers.kernel.intrinsics import END, wide
 from metas.solvers.kernel.language import inline, kernel
@@ -28,11 +32,13 @@ from metas.solvers.store.citing import (
 from metas.solvers.store.cycles import assume, derive_at_most, derive_equal
 from metas.solvers.store.domains import (
     contains,
+    domain_of,
     first_common_value,
     is_false,
     is_fixed,
     is_true,
     lb,
+    span,
     ub,
 )
 from metas.solvers.store.narrowing import keep_common, remove, set_false, set_lb, set_ub
@@ -60,7 +66,16 @@ from metas.solvers.store.state import (
     Propagator,
     Store,
 )
-from metas.solvers.views import TRUE, Literal, Var, offset_of, shifted, slot_of, variable_of
+from metas.solvers.views import (
+    TRUE,
+    Literal,
+    Var,
+    negated,
+    offset_of,
+    shifted,
+    slot_of,
+    variable_of,
+)
 
 ON_CONTROL, ON_X, ON_Y = range(3)  # which one an inference is about
 
@@ -124,6 +139,11 @@ def _advise_less_equal(store: Store, this: Comparison, payload: int, event: Even
     _less_equal(store, this)
 
 
+@inline
+def _has_bound_literals(store: Store, x: Var) -> bool:
+    return not domain_of(store, x).is_real and span(store, x) > 1
+
+
 @kernel
 def post_less_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
     if is_false(store, control) or ub(store, x) <= lb(store, y):
@@ -134,6 +154,12 @@ def post_less_equal(store: Store, x: Var, y: Var, control: Literal) -> None:
     elif is_true(store, control) and (is_fixed(store, x) or is_fixed(store, y)):
         set_lb(store, y, lb(store, x), GIVEN)
         set_ub(store, x, ub(store, y), GIVEN)
+    elif lb(store, x) > ub(store, y):
+        set_false(store, control, GIVEN)
+    elif is_fixed(store, y) and _has_bound_literals(store, x):
+        post_is_at_most(store, x, lb(store, y), control)
+    elif is_fixed(store, x) and _has_bound_literals(store, y):
+        post_is_at_most(store, negated(y), -lb(store, x), control)
     else:
         post_gap_between(store, x, 0, y, control)
 
