@@ -16,7 +16,7 @@ from metas.solvers.store.atoms import at_least_atom, opposite_atom
 from metas.solvers.store.citing import cite_lb, inferred_ub, root_lb
 from metas.solvers.store.domains import domain_of, lb, ub
 from metas.solvers.store.narrowing import set_lb, set_ub
-from metas.solvers.store.propagator import new_watches, schedule, wake, watch_false
+from metas.solvers.store.propagator import advise_late, schedule, wake
 from metas.solvers.store.state import (
     AT_FIXPOINT,
     BOUNDS,
@@ -127,7 +127,7 @@ def _new_sum(owner: Reformulation) -> GrowingSum:
 @kernel
 def _extend(store: Store, this: GrowingSum, weight: int, x: Var) -> None:
     push(store.memory, this.terms, Addend(weight, x))
-    watch_false(store, new_watches(store, this, _wake, 1)[0], negated(x))
+    advise_late(store, this, x, _wake)
 
 
 @kernel

@@ -166,11 +166,13 @@ def place_of_rungs(word: int, side: int) -> int:
 @kernel
 def watch_atom(thresholds: Thresholds, atom: Atom, other: Atom, nogood: int) -> None:
     side = side_of(atom)
-    watch = append(thresholds.watch_memory, watches_of(bucket_of(thresholds, atom), side))
-    ladder = thresholds.ladders[variable_of(atom_slot(atom))]
-    rung = rung_of(ladder, threshold_of(atom))
-    ladder.watched[place_of_rungs(word_of(rung), side)] |= bit(rung)
-    thresholds.watched_sides[variable_of(atom_slot(atom))] |= bit(side)
+    watches = watches_of(bucket_of(thresholds, atom), side)
+    if not len(watches):
+        ladder = thresholds.ladders[variable_of(atom_slot(atom))]
+        rung = rung_of(ladder, threshold_of(atom))
+        ladder.watched[place_of_rungs(word_of(rung), side)] |= bit(rung)
+        thresholds.watched_sides[variable_of(atom_slot(atom))] |= bit(side)
+    watch = append(thresholds.watch_memory, watches)
     watch.value, watch.blocker, watch.nogood = atom.value, opposite_atom(other), nogood
 
 

@@ -69,9 +69,7 @@ def hole_trigger(x: Var) -> int:
 
 @inline
 def _announce(store: Store, trigger: int, old: int, new: int, cause: Cause) -> None:
-    if store.sealed and (
-        len(store.triggers[trigger].subscribers) or store.triggers[trigger].watches
-    ):
+    if store.sealed and len(store.triggers[trigger].subscribers):
         event = append(store.memory, store.events)
         event.trigger = trigger
         event.old = old

@@ -105,11 +105,6 @@ def _deliver(store: Store, event: Event) -> None:
                 return
         else:
             wake(store, subscriber.propagator, event)
-    watch = trigger.watches
-    while watch and not store.failed:
-        store.next_watch = watch.next
-        watch.advise(store, watch.propagator, watch.payload, event)
-        watch = store.next_watch
 
 
 @inline

@@ -1,4 +1,4 @@
-"""What a propagator is built from: its record, its subscriptions and its watches.
+"""What a propagator is built from: its record and its subscriptions.
 
 A propagator hears of a change in one of two ways. `subscribe` queues it, to run once the cheaper
 ones are done. `advise` calls it at once with the event, as Minion does: for rules that take
@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from metas.solvers.kernel.intrinsics import bit
 from metas.solvers.kernel.language import Array, generic, inline, kernel
-from metas.solvers.kernel.memory import append, new, new_array, null, push
+from metas.solvers.kernel.memory import append, copy_into, new, new_array, null, push
 from metas.solvers.store.domains import is_fixed
 from metas.solvers.store.narrowing import hole_trigger, lb_trigger
 from metas.solvers.store.state import (
@@ -22,12 +22,12 @@ from metas.solvers.store.state import (
     Event,
     Propagator,
     Store,
+    Subscriber,
     Subscription,
-    Watch,
     new_cell,
     read,
 )
-from metas.solvers.views import Literal, Var, is_negated, negated, offset_of
+from metas.solvers.views import Var, is_negated, offset_of
 
 P = TypeVar("P", bound=Propagator)
 Advisor = Callable[[Store, Any, int, Event], None]  # (store, propagator, payload, event)
@@ -94,6 +94,16 @@ def advise(
         subscription.payload = payload
 
 
+@kernel
+def advise_late(store: Store, this: Propagator, x: Var, advisor: Advisor) -> None:
+    """Of each rise of the lower bound, in a store that is already sealed."""
+    trigger = store.triggers[lb_trigger(x)]
+    subscribers = new_array(store.memory, Subscriber, len(trigger.subscribers) + 1)
+    copy_into(subscribers, trigger.subscribers)
+    added, trigger.subscribers = subscribers[len(subscribers) - 1], subscribers
+    added.propagator, added.advise = this, advisor
+
+
 @inline
 def schedule(store: Store, this: Propagator) -> None:
     if this.queued or read(store, this.entailed):
@@ -124,32 +134,3 @@ def lost_values(x: Var, event: Event) -> tuple[int, int]:
     if is_negated(x) if is_hole else event.trigger != lb_trigger(x):
         low, high = -high, -low
     return low + offset_of(x), high + offset_of(x)
-
-
-@kernel
-def new_watches(store: Store, this: Propagator, advisor: Advisor, count: int) -> Array[Watch]:
-    """The payload of each is its place in the array."""
-    watches = new_array(store.memory, Watch, count)
-    for place in range(count):
-        watches[place].propagator = this
-        watches[place].advise = advisor
-        watches[place].payload = place
-    return watches
-
-
-@inline
-def watch_false(store: Store, watch: Watch, literal: Literal) -> None:
-    """Move `watch`, so that it is advised when `literal` turns false. Not before sealing."""
-    if store.next_watch == watch:
-        store.next_watch = watch.next
-    if watch.next:
-        watch.next.previous = watch.previous
-    if watch.previous:
-        watch.previous.next = watch.next
-    elif watch.trigger:
-        watch.trigger.watches = watch.next
-    trigger = store.triggers[lb_trigger(negated(literal))]
-    watch.trigger, watch.previous, watch.next = trigger, null(Watch), trigger.watches
-    if watch.next:
-        watch.next.previous = watch
-    trigger.watches = watch

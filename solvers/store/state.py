@@ -154,19 +154,10 @@ class Subscription(Subscriber):
     events: int
 
 
-class Watch(Subscriber):
-    """A subscriber that moves from literal to literal, and stays where it is on backtracking."""
-
-    next: Watch
-    previous: Watch
-    trigger: Trigger
-
-
 class Trigger(Struct):
     """Who hears of one kind of change to one variable."""
 
     subscribers: Array[Subscriber]
-    watches: Watch
 
 
 class Domain(Struct):
@@ -225,7 +216,6 @@ class Store(Struct):
     triggers: Array[Trigger]
     events: Vector[Event]
     event: Event  # the one being delivered
-    next_watch: Watch
     queues: Array[Queue]
     busy_priorities: int  # a bit for each queue that is not empty
 
@@ -234,6 +224,7 @@ class Store(Struct):
     sealed: bool
     differences: Vector[Var]  # pairs of variables that differ, from which cliques are made
     orders: Vector[Var]  # literals that say which of two tasks comes first
+    watch_lists: Struct  # those of the watched literals, once there are any
     counts_failures: bool
     propagations: int
     steps_to_chores: int

@@ -1,38 +1,20 @@
 """Clauses, and sums of literals that must reach a count.
 
-At least k of n: k + 1 watched literals (Gent, Jefferson and Miguel, CP 2006); a clause is the
-case k = 1. Binary clauses are implications and need no watches. Domain consistent.
+Binary clauses are implications, and longer ones are watched. Domain consistent.
 """
 
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, scratch_vars_at, var_at
+from metas.solvers.fd.propagators.watched_literals import post_watched
 from metas.solvers.fd.registry import VAR_BOOL, VAR_BOOLS, connective, reifiable
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import Memory, array_of, copy_into, joined, new_array
-from metas.solvers.store.citing import cite_false, cite_literal_slot, note_of, noting, slot_of_event
+from metas.solvers.store.citing import cite_literal_slot, note_of, noting, slot_of_event
 from metas.solvers.store.domains import is_false, is_fixed, is_true
 from metas.solvers.store.narrowing import fail, set_false, set_true
-from metas.solvers.store.propagator import (
-    ON_FALSE,
-    ON_NOTHING,
-    ON_TRUE,
-    advise,
-    new_propagator,
-    new_watches,
-    subscribe_all,
-    watch_false,
-)
-from metas.solvers.store.state import (
-    AT_FIXPOINT,
-    CHEAP,
-    GIVEN,
-    Event,
-    Inference,
-    Propagator,
-    Store,
-    Watch,
-)
+from metas.solvers.store.propagator import ON_FALSE, ON_TRUE, advise, new_propagator
+from metas.solvers.store.state import AT_FIXPOINT, CHEAP, GIVEN, Event, Inference, Propagator, Store
 from metas.solvers.views import TRUE, Literal, complement, slot_of
 
 
@@ -85,55 +67,9 @@ def post_implies(store: Store, premise: Literal, conclusion: Literal) -> None:
         post_implies_all(store, premise, array_of(store.memory, (conclusion,)))
 
 
-class AtLeast(Propagator):
-    watched: Array[Literal]
-    spare: Array[Literal]
-    watches: Array[Watch]  # one for each of `watched`
-    next_spare: int  # the search for a replacement goes round from here
-
-
-@kernel
-def _on_watched_false(store: Store, this: AtLeast, place: int, event: Event) -> None:
-    watched, spare = this.watched, this.spare
-    if len(watched) == 2 and is_true(store, watched[1 - place]):
-        return
-    candidate = this.next_spare
-    for _ in range(len(spare)):
-        if not is_false(store, spare[candidate]):
-            watched[place], spare[candidate] = spare[candidate], watched[place]
-            watch_false(store, this.watches[place], watched[place])
-            this.next_spare = candidate
-            return
-        candidate = candidate + 1 if candidate + 1 < len(spare) else 0
-    for other in range(len(watched)):
-        if other != place:
-            set_true(store, watched[other], this.cause)
-
-
-@kernel
-def _explain_at_least(store: Store, this: AtLeast, inference: Inference) -> bool:
-    for literals in (this.watched, this.spare):
-        for literal in literals:
-            if slot_of(literal) != inference.slot and (
-                this.explains_any_time or is_false(store, literal)
-            ):
-                cite_false(store, literal)
-    return not this.repeats_variable
-
-
-@kernel
-def _start_watching(store: Store, this: AtLeast) -> int:
-    for place in range(len(this.watched)):
-        watch_false(store, this.watches[place], this.watched[place])
-    for place in range(len(this.watched)):
-        if is_false(store, this.watched[place]):
-            _on_watched_false(store, this, place, store.event)
-    return AT_FIXPOINT
-
-
 @kernel
 def post_at_least(store: Store, count: int, literals: Array[Literal]) -> None:
-    """Keeps the array and reorders it."""
+    """It reorders the array, and may keep it."""
     undecided = 0
     for literal in literals:
         if is_true(store, literal):
@@ -151,11 +87,7 @@ def post_at_least(store: Store, count: int, literals: Array[Literal]) -> None:
     elif undecided == 2:
         post_implies_all(store, complement(literals[0]), literals[1:])
     else:
-        this = new_propagator(store, AtLeast, _start_watching, CHEAP)
-        this.watched, this.spare = literals[: count + 1], literals[count + 1 :]
-        this.explain, this.explains_any_time = _explain_at_least, count == 1
-        this.watches = new_watches(store, this, _on_watched_false, count + 1)
-        subscribe_all(store, this, literals, ON_NOTHING)
+        post_watched(store, count, literals)
 
 
 @inline
