@@ -33,6 +33,9 @@ from metas.solvers.store.domains import lb
 from metas.solvers.store.state import Atom, Log, read, save
 from metas.solvers.views import negated
 
+# In siblings dropped. A search that does not follow activity would mostly take the same decisions
+# again after a long jump, so it backtracks chronologically instead (Nadel and Ryvchin, 2018).
+LONGEST_STATIC_JUMP = 2
 FIRST_REVIEW = 1 << 9  # conflicts before it is first asked whether learning pays
 ATOMS_PER_CONFLICT = 1 << 10  # an analysis that cites more counts as several
 # A nogood over most of its conflict's levels says little more than that one branch failed.
@@ -88,6 +91,8 @@ def _learn_from_failure(search: Search) -> None:
             place -= 1
         drop_siblings(search, place)
         target = _first_sibling_after(search, learner.analysis.premise_mark)
+        if not learner.analysis.bumps and len(stack) - 1 - target > LONGEST_STATIC_JUMP:
+            target = len(stack) - 1
         search.backjumps += target < len(stack) - 1
         _replace_sibling(search, target, opposite_atom(learner.analysis.nogood[0]))
 
