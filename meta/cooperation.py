@@ -319,9 +319,14 @@ class Cooperation:
         return to_floats(self.points.evaluator.reals)
 
     @property
+    def has_started(self) -> bool:
+        """The solvers have not if the root failed first."""
+        return bool(self.configuration.solvers)
+
+    @property
     def counts(self) -> dict[str, int]:
         configuration = self.configuration
-        if not configuration.solvers:  # the root has failed before they started
+        if not self.has_started:
             return {}
         return {
             "clones": configuration.clones,

@@ -248,7 +248,8 @@ class SequentialSearch:
 
     def _collect(self, shown: Shown) -> Iterator[Batch]:
         if self._collection is None:
-            points = self.cooperation.points if shown.has_reals and self.cooperation else None
+            solvers = self.cooperation
+            points = solvers.points if shown.has_reals and solvers and solvers.has_started else None
             self._collection = new_collection(self._instance.heap, self.views(shown.views), points)
         found, outcome = self._collection, SOLUTION
         while outcome == SOLUTION:
@@ -256,7 +257,7 @@ class SequentialSearch:
             outcome = self.driver.collect_solutions(found)
             if count := self.search.solutions - before:
                 reals = to_floats(found.reals[: count * len(found.reals) // found.room])
-                if shown.has_reals and not self.cooperation:  # then they are constants
+                if shown.has_reals and not found.points:  # then they are constants
                     reals = self.real_values() * count
                 yield Batch(count, to_list(found.values[: count * len(shown.views)]), reals)
         self.has_ended = outcome == FINISHED

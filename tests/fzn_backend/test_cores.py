@@ -1,3 +1,5 @@
+import itertools
+import json
 import signal
 
 import pytest
@@ -39,12 +41,14 @@ def test_threads_share_a_proof(flags, division):
 
 def test_threads_share_a_mixed_model():
     model = WEIGHTS.replace("1..7", "1..12").replace("4.0", "5.0")
-    alone, shared = (
-        minizinc(model + "solve satisfy; output [show(w)];", "-a", "-s", "-p", n, "--non-unique")
-        for n in (1, 2)
+    shared = minizinc(
+        model + 'solve satisfy; output ["[\\(w), \\(x)]"];', "-a", "-s", "-p", 2, "--non-unique"
     )
-    assert (sorted(shared.solutions), shared.status) == (sorted(alone.solutions), "COMPLETE")
-    assert len(shared.solutions) == 12 * 11 * 10 * 9
+    rows = sorted(map(json.loads, shared.solutions))
+    assert [tuple(w) for w, _ in rows] == [*itertools.permutations(range(1, 13), 4)]
+    moments = [sum(0.7 * i * weight for i, weight in enumerate(w, 1)) for w, _ in rows]
+    assert [x**3 for _, x in rows] == pytest.approx(moments)
+    assert shared.status == "COMPLETE"
     assert shared.statistics["subproblems"] > 1
 
 

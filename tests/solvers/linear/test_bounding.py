@@ -1,6 +1,7 @@
 """Cuts, tightened rows and cores never lose a solution, by enumeration and by SciPy."""
 
 import itertools
+import operator
 import random
 
 import numpy as np
@@ -185,3 +186,28 @@ def test_probing_finds_a_clique_that_no_row_shows():
     sequential, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} maximize total;"]))
     next(sequential.solutions())
     assert sequential.objective_bound == 1
+
+
+def test_conditional_bounds_on_a_variable_with_value_literals_keep_the_optimum():
+    rng = random.Random(0)
+    for _ in range(EFFORT * 60):
+        tests = [
+            (rng.randrange(3), rng.choice(["eq", "eq", "le", "lt"]), rng.randint(0, 6))
+            for _ in range(12)
+        ]
+        costs, budget = [rng.randint(-9, 9) for _ in tests], rng.randint(3, 12)
+        lines = [f"var 0..6: x{i} :: output_var;" for i in range(3)] + ["var -200..200: cost;"]
+        lines += [f"var bool: b{j}; var 0..1: n{j};" for j in range(12)]
+        for j, (i, relation, value) in enumerate(tests):
+            lines += [f"constraint int_{relation}_reif(x{i}, {value}, b{j});"]
+            lines += [f"constraint bool2int(b{j}, n{j});"]
+        ns = ",".join(f"n{j}" for j in range(12))
+        lines += [f"constraint int_lin_eq({[*costs, -1]}, [{ns},cost], 0);"]
+        lines += [f"constraint int_lin_le([1,1,1], [x0,x1,x2], {budget});"]
+        sequential, _ = started("\n".join([*lines, f"solve :: {BRANCH_AND_CUT} minimize cost;"]))
+        found = [sequential.objective_value for _ in sequential.solutions()]
+        assert found[-1] == min(
+            np.dot(costs, [getattr(operator, name)(xs[i], value) for i, name, value in tests])
+            for xs in itertools.product(range(7), repeat=3)
+            if sum(xs) <= budget
+        ), lines
