@@ -25,12 +25,15 @@ __all__ = [
     "solve_flatzinc",
 ]  # fmt: skip
 
-_HOMES = (
+_HOMES = (  # where the names are defined; those that a plug-in needs come first
     "solvers.errors",
     "solvers.protocol",
     "solvers.functions.solver",
     "meta.plugins.strategies",
     "annotations.plugins.combinators",
+    "fzn_backend.verdict",
+    "fzn_backend.conflicts.explanation",
+    "solutions",
     "runs",
     "loading",
     "problem",

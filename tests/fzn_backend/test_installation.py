@@ -242,6 +242,15 @@ def test_cached_bytecode_drops_structs_but_keeps_their_sizes_and_the_registries(
     assert cached[1] and cached[1].items() < plain[1].items()
 
 
+def test_cached_bytecode_keeps_each_public_name_for_plugins():
+    script = """
+from metas.solvers.kernel.cache import import_from_cache
+import_from_cache("metas.fzn_backend.commands.run")
+import metas
+print([name for name in metas.__all__ if not hasattr(metas, name)])"""
+    assert run([sys.executable, "-P", "-c", script]).out == "[]\n"
+
+
 def test_a_precompiled_tuple_behaves_as_the_named_tuple_that_it_stands_for():
     text = (
         "from typing import NamedTuple\n"
