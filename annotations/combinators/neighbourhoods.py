@@ -29,9 +29,9 @@ from metas.annotations.language.terms import Argument
 from metas.solvers.cooperating import EQUAL
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Struct, Vector, inline, kernel
-from metas.solvers.kernel.memory import append, new, push, to_list
+from metas.solvers.kernel.memory import append, new, new_array, push, to_list
 from metas.solvers.kernel.random import random_below
-from metas.solvers.store.domains import contains, is_fixed
+from metas.solvers.store.domains import contains, is_fixed, lb, ub
 from metas.solvers.store.propagation import effort
 from metas.solvers.store.state import Cell, new_cell, read, update
 from metas.solvers.views import Var, variable_of
@@ -40,6 +40,7 @@ KIND_COUNT = len(KINDS)
 FIRST_SHARE, LEAST_SHARE, GREATEST_SHARE = 0.2, 0.005, 0.95  # of the variables, that are freed
 ADAPTATION = 1.1
 MAX_REFUTED = 2
+FLAGS_PER_ONE = 5  # from here on, the ones of a solution say more than its zeros
 MAX_GROUPS = 4  # of a sequence of searches, that each get neighbourhoods of their own
 REWARD, DECAY, MAX_WEIGHT = 2.0, 0.95, 8.0  # for a better solution, and for a try without one
 
@@ -49,6 +50,7 @@ class Arm(Struct):
 
     xs: Array[Var]
     kind: int
+    keeps_only_ones: bool  # of 0/1 variables, where each kept zero would block some exchanges
     share: float  # of the variables, that are freed
     weight: float
     effort: float  # of each try, divided by the weight at its end
@@ -62,6 +64,8 @@ class Neighbourhoods(Combinator):
     first_effort: int
     last_effort: int  # at its latest node
     has_improved: bool
+    flags: Array[Var]  # the 0/1 variables, if they are the majority
+    ones: Vector[Var]  # those of them that the best solution has at one
     kept: Vector[Var]
     next_kept: Cell
     failures: int  # of the search, when a kept variable was last decided; END before that
@@ -74,6 +78,28 @@ def _add_group(search: Search, this: Neighbourhoods, xs: Array[Var]) -> None:
     for kind in range(KIND_COUNT if len(xs) > 1 else 0):
         arm = append(search.store.memory, this.arms)
         arm.xs, arm.kind, arm.share, arm.weight = xs, kind, FIRST_SHARE, 1.0
+
+
+@kernel
+def _add_flags(search: Search, this: Neighbourhoods, xs: Array[Var]) -> None:
+    store, count, first = search.store, 0, len(this.arms)
+    flags = new_array(store.memory, int, len(xs))
+    for x in xs:
+        if lb(store, x) == 0 and ub(store, x) == 1:
+            flags[count], count = x, count + 1
+    this.flags = flags[: count if 2 * count > len(xs) else 0]
+    _add_group(search, this, this.flags)
+    for arm in this.arms[first:]:
+        arm.keeps_only_ones = True
+
+
+@inline
+def _finds_few_ones(search: Search, this: Neighbourhoods) -> bool:
+    this.ones.length = 0
+    for x in this.flags:
+        if incumbent_value(search, x):
+            push(search.store.memory, this.ones, x)
+    return 0 < len(this.ones) * FLAGS_PER_ONE <= len(this.flags)
 
 
 @kernel
@@ -94,16 +120,17 @@ def _choose(search: Search, this: Neighbourhoods) -> None:
     """Take the arm that is furthest behind, and fill `kept`, in a random order."""
     if this.arm:
         _judge(this)
-    chosen = this.arms[0]
+    chosen, is_sparse = this.arms[0], _finds_few_ones(search, this)
     for arm in this.arms:
-        if arm.effort < chosen.effort and is_available(search, this.ranking, arm.kind):
+        is_behind = arm.effort < chosen.effort and (is_sparse or not arm.keeps_only_ones)
+        if is_behind and is_available(search, this.ranking, arm.kind):
             chosen = arm
     for arm in this.arms:  # one that is not available saves nothing up
         arm.effort = max(arm.effort, chosen.effort)
     this.arm, this.solutions, this.has_improved = chosen, search.solutions, False
     this.failures, this.refuted, this.kept.length = END, 0, 0
     this.first_effort = this.last_effort = effort(search.store)
-    xs = chosen.xs
+    xs = this.ones[:] if chosen.keeps_only_ones else chosen.xs
     freed = min(len(xs), 1 + int(chosen.share * len(xs)))
     rank(search, this.ranking, xs, chosen.kind, freed)
     for place in this.ranking.order[freed:]:
@@ -188,5 +215,7 @@ def _build(compiler: Compiler, xs: Argument, search: Argument) -> Combinator:
         for group in [whole, *(named if 1 < len(named) <= MAX_GROUPS else ())]:
             own = [x for x in dict.fromkeys(group) if variable_of(x) not in left_out]
             _add_group(compiler.search, this, compiler.heap.ints(own))
+            if group is whole:
+                _add_flags(compiler.search, this, compiler.heap.ints(own))
         _add_group(compiler.search, this, compiler.store.orders[:])
     return this
