@@ -16,8 +16,9 @@ from metas.solvers.kernel.intrinsics import address_of, array_at
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import copy_into, to_bytes, to_floats, to_list, window_on
 from metas.solvers.learning.exchange import receive
+from metas.solvers.store.domains import seen_through
 from metas.solvers.store.state import read
-from metas.solvers.views import ZERO, is_negated, offset_of, variable_of
+from metas.solvers.views import ZERO, variable_of
 
 STEP_WORDS = len(Step._fields)
 
@@ -122,8 +123,7 @@ def _as_words(path: Sequence[Step]) -> bytes:
 @inline
 def _is_ahead(assignment: Assignment, path: Array[PathStep], keys: Array[int]) -> bool:
     for depth, step in enumerate(path):
-        stored = assignment.integers[keys[depth]]
-        value = (-stored if is_negated(step.x) else stored) + offset_of(step.x)
+        value = seen_through(step.x, assignment.integers[keys[depth]])
         is_equality = step.relation == EQUAL or step.relation == DIFFERENT
         if int(value == step.value if is_equality else value <= step.value) == step.relation & 1:
             return step.is_open != 0

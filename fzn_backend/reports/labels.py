@@ -15,9 +15,9 @@ from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
 from metas.solvers.fd.call import translated
 from metas.solvers.kernel.memory import to_list, to_text
 from metas.solvers.model import ARRAY, BOOL, FLOAT, SET, VARIABLE
-from metas.solvers.store.domains import domain_of, stored_value
+from metas.solvers.store.domains import domain_of, seen_through, stored_value
 from metas.solvers.store.reals import number_at
-from metas.solvers.views import Var, is_negated, offset_of, variable_of, view_of
+from metas.solvers.views import Var, is_negated, variable_of, view_of
 
 INVENTED = "X_INTRODUCED"  # how the names that MiniZinc makes up begin
 MAX_SOURCES = 3
@@ -72,7 +72,7 @@ class Labels:
             return "this branch" if relation == DIFFERENT else "the rest"
         name = self._name_for(x)
         value = stored_value(x, value)  # of the store's variable, and then of the name
-        value = (-value if is_negated(name.x) else value) + offset_of(name.x)
+        value = seen_through(name.x, value)
         if is_negated(x) != is_negated(name.x) and relation in (AT_MOST, ABOVE):
             relation, value = relation ^ 1, value - 1
         value += relation == ABOVE

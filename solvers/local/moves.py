@@ -18,12 +18,11 @@ from metas.solvers.local.network import (
     greatest,
     least,
     may_change,
-    seen_through,
     update,
     value_of,
     want,
 )
-from metas.solvers.store.domains import contains, lb, nearest_value, stored_value, ub
+from metas.solvers.store.domains import contains, lb, nearest_value, seen_through, stored_value, ub
 from metas.solvers.views import ZERO, Var, variable_of, view_of
 
 FEW_VALUES = 8

@@ -14,9 +14,9 @@ from metas.solvers.kernel import libm
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, append, pop, push
-from metas.solvers.store.domains import stored_value
+from metas.solvers.store.domains import seen_through, stored_value
 from metas.solvers.store.state import Change, Store
-from metas.solvers.views import Literal, Var, is_negated, negated, offset_of, slot_of, variable_of
+from metas.solvers.views import Literal, Var, negated, offset_of, slot_of, variable_of
 
 MAX_MAGNITUDE = 1 << 40  # of a value, so that sums do not overflow
 ANY_OTHER = END  # as a wanted value
@@ -88,12 +88,6 @@ class Network(Struct):
     wanted_value: int
     random_state: int
     work: int
-
-
-@inline
-def seen_through(x: Var, stored: int) -> int:
-    """The value of a view whose variable has that value."""
-    return (-stored if is_negated(x) else stored) + offset_of(x)
 
 
 @inline

@@ -99,6 +99,12 @@ def stored_value(x: Var, value: int) -> int:
 
 
 @inline
+def seen_through(x: Var, stored: int) -> int:
+    """The value of a view whose variable has that value."""
+    return (-stored if is_negated(x) else stored) + offset_of(x)
+
+
+@inline
 def contains(store: Store, x: Var, value: int) -> bool:
     if value < lb(store, x) or value > ub(store, x):
         return False

@@ -86,9 +86,8 @@ def _prepare(store: Store, this: ValueLiterals) -> None:
     for table in (this.equal, this.different, this.at_most, this.at_least):
         _sort(store, table)
     # `occurrence` counts each comparison with a bound as a constraint of its own.
-    bounds, has_values = len(this.at_most.values) + len(this.at_least.values), False
-    for table in (this.equal, this.different):
-        has_values |= len(table.values) > 0
+    bounds = len(this.at_most.values) + len(this.at_least.values)
+    has_values = len(this.equal.values) + len(this.different.values) > 0
     domain_of(store, this.x).degree += bounds - (not has_values)
 
 

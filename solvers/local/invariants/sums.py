@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import int_at, ints_at
+from metas.solvers.fd.propagators.clause import complements
 from metas.solvers.kernel.arithmetic import MAX_VALUE, ceil_divide
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, copy_of, joined, repeated
@@ -225,9 +226,7 @@ def _add_at_least(reader: Reader, literals: Array[Var], count: int) -> None:
 @measures("bool_clause")
 @kernel
 def _read_clause(reader: Reader) -> None:
-    negative = views_at(reader, 1)
-    for place, literal in enumerate(negative):
-        negative[place] = complement(literal)
+    negative = complements(reader.net.memory, views_at(reader, 1))
     _add_at_least(reader, joined(reader.net.memory, views_at(reader, 0), negative), 1)
 
 
