@@ -7,7 +7,7 @@ from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, ke
 from metas.solvers.kernel.memory import null, pop, push, resize
 from metas.solvers.learning.explaining import explain_entry, locate
 from metas.solvers.learning.thresholds import Thresholds, bump
-from metas.solvers.store.atoms import EQUALS, equals_atom, lacks_atom, opposite_atom
+from metas.solvers.store.atoms import EQUALS, LACKS, equals_atom, lacks_atom, opposite_atom
 from metas.solvers.store.domains import stored_value
 from metas.solvers.store.log import go_back
 from metas.solvers.store.state import DECISION, HOLE, Atom, Inference, LogEntry, Store
@@ -43,7 +43,31 @@ class Analysis(Struct):
 def _atom_of(entry: LogEntry) -> Atom:
     if entry.kind == HOLE:
         return lacks_atom(variable_of(entry.slot), entry.value)
+    if entry.needs_one_value:
+        return lacks_atom(variable_of(entry.slot), stored_value(entry.slot, entry.needed - 1))
     return Atom(entry.slot, entry.needed)
+
+
+@inline
+def _is_bound(entry: LogEntry) -> bool:
+    """Whether a bound is what the conflict needs of it."""
+    return entry.kind != HOLE and not entry.needs_one_value
+
+
+@inline
+def _is_one_value(store: Store, atom: Atom, entry: LogEntry, needed: int) -> bool:
+    """Whether the cited atom says less than the bound that made it true. A nogood with the atom
+    then applies wherever that value is missing, whatever the bounds."""
+    is_lacking = atom.flagged_slot & LACKS != 0 and entry.kind != HOLE
+    return is_lacking and needed - 1 > store.log.root[entry.slot]
+
+
+@inline
+def _covers(entry: LogEntry, needed: int, is_one_value: bool) -> bool:
+    """Whether what is needed of a seen entry includes this."""
+    if entry.needs_one_value:
+        return is_one_value and entry.needed == needed
+    return entry.kind == HOLE or entry.needed >= needed
 
 
 @inline
@@ -70,10 +94,12 @@ def _take_reason(store: Store, analysis: Analysis) -> None:
         entry = log.entries[number]
         if entry.level == 0:
             continue
+        is_one_value = _is_one_value(store, atom, entry, needed)
         if entry.is_seen:
+            entry.needs_one_value &= is_one_value and entry.needed == needed
             entry.needed = max(entry.needed, needed)
             continue
-        entry.is_seen, entry.needed = True, needed
+        entry.is_seen, entry.needed, entry.needs_one_value = True, needed, is_one_value
         push(store.memory, analysis.seen, entry)
         if entry.level == analysis.level and entry.trail_mark >= analysis.first_resolved:
             analysis.unresolved += 1
@@ -138,7 +164,7 @@ def resolve_to_decisions(store: Store, analysis: Analysis) -> None:
 def _other_bound(store: Store, entry: LogEntry) -> LogEntry:
     """The seen entry that, with this one, says that a variable has one value; or else null."""
     other = store.log.entries[store.log.latest[entry.slot ^ 1]]
-    if entry.kind != HOLE and other.is_seen and other.needed == -entry.needed:
+    if _is_bound(entry) and other.is_seen and _is_bound(other) and other.needed == -entry.needed:
         return other
     return null(LogEntry)
 
@@ -153,6 +179,7 @@ def _is_implication_point(store: Store, analysis: Analysis, entry: LogEntry) -> 
     other = store.log.entries[store.log.latest[entry.slot ^ 1]]
     if entry.cause == DECISION:
         entry.needed, other.needed = entry.new, other.new
+        entry.needs_one_value = other.needs_one_value = False
     is_equality = bool(_other_bound(store, entry))
     return is_equality and other.level == entry.level and _precedes(other, entry)
 
@@ -191,12 +218,11 @@ def _is_implied(store: Store, analysis: Analysis, entry: LogEntry, depth: int) -
     for place in range(start, len(log.reason) if is_implied else start):
         number, needed = locate(store, log.reason[place])
         premise = log.entries[number]
-        if premise.level == 0 or (
-            premise.is_seen and (premise.kind == HOLE or premise.needed >= needed)
-        ):
+        is_one_value = _is_one_value(store, log.reason[place], premise, needed)
+        if premise.level == 0 or (premise.is_seen and _covers(premise, needed, is_one_value)):
             continue
         if not premise.is_seen and analysis.level_stamps[premise.level] == analysis.stamp:
-            premise.needed = needed
+            premise.needed, premise.needs_one_value = needed, is_one_value
             if _is_implied(store, analysis, premise, depth + 1):
                 premise.is_seen = True
                 push(store.memory, analysis.seen, premise)
@@ -242,7 +268,7 @@ def _is_subsumed(analysis: Analysis, entry: LogEntry) -> bool:
 @inline
 def _mark_essential(analysis: Analysis, entry: LogEntry) -> None:
     entry.is_essential = True
-    if entry.kind != HOLE and _precedes(analysis.strongest[entry.slot], entry):
+    if _is_bound(entry) and _precedes(analysis.strongest[entry.slot], entry):
         analysis.strongest[entry.slot] = entry
 
 

@@ -68,7 +68,8 @@ def explain_entry(store: Store, entry: LogEntry, question: Inference, is_late: b
     if entry.kind == BOUND:
         question.value, question.last = reached, entry.value
     else:
-        cite_lb(store, slot, entry.old)
+        if not entry.needs_one_value:
+            cite_lb(store, slot, entry.old)
         question.kind, question.value, question.last = HOLE, entry.old, reached - 1
     return _ask(store, question, is_late)
 

@@ -93,6 +93,7 @@ class LogEntry(Inference):
     level: int  # the decisions that it may rely on; none if it holds for good
     trail_mark: int  # restoring this undoes it
     needed: int  # during analysis: how much of the bound the conflict relies on
+    needs_one_value: bool  # and of that, only that the slot lacks `needed - 1`
     is_seen: bool
     is_essential: bool
 

@@ -10,7 +10,7 @@ from metas.solvers.kernel.memory import to_list
 from metas.solvers.learning.explaining import explain_entry, explain_failure
 from metas.solvers.learning.learner import new_learner
 from metas.solvers.store.atoms import LACKS, at_least_atom, atom_holds, lacks_atom
-from metas.solvers.store.domains import is_fixed, lb, next_value, ub, values
+from metas.solvers.store.domains import is_fixed, lb, next_value, stored_value, ub, values
 from metas.solvers.store.log import go_back
 from metas.solvers.store.narrowing import fix, impose
 from metas.solvers.store.propagation import propagate
@@ -85,6 +85,10 @@ class Inquiry:
         else:  # analysis may need less than was inferred
             entry.needed = self.rng.choice([entry.new, self.rng.randint(entry.old + 1, entry.new)])
             claims = [at_least_atom(entry.slot, entry.needed)]
+            entry.needs_one_value = self.rng.random() < 0.3
+            if entry.needs_one_value:
+                missing = stored_value(entry.slot, entry.needed - 1)
+                claims = [lacks_atom(variable_of(entry.slot), missing)]
         is_late = entry.cause != DECISION and explain_entry(self.store, entry, self.question, True)
         go_back(self.store, entry.trail_mark)
         if entry.cause == DECISION:
