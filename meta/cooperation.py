@@ -24,7 +24,7 @@ from metas.solvers.cooperating import (
     StoreSolver,
 )
 from metas.solvers.fd.call import Call
-from metas.solvers.fd.posting import post_model
+from metas.solvers.fd.posting import Posting, post_model
 from metas.solvers.fd.solver import FiniteDomainSolver, new_fd_solver
 from metas.solvers.interval import solver as interval
 from metas.solvers.interval.builtins import FLOAT_BUILTINS
@@ -136,11 +136,11 @@ class Cooperation:
     """Posts the model to its solvers. Then call `finish_posting`, seal the store, and `start`."""
 
     def __init__(
-        self, heap: Heap, model: Model, plugins: dict[str, PluginSolver], favours_learning: bool
+        self, heap: Heap, model: Model, plugins: dict[str, PluginSolver], posting: Posting
     ) -> None:
         self._heap, self._model, self.plugins = heap, model, plugins
         self.routing = Routing(heap, model, plugins)
-        self.call = call = post_model(heap, model, favours_learning)
+        self.call = call = post_model(heap, model, posting)
         self.store, self.primitives = call.store, new_primitives(call.store)
         self._relaxer, self._relaxations = (
             new_relaxer(call, self.primitives),

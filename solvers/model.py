@@ -5,7 +5,7 @@ from __future__ import annotations
 from metas.solvers.kernel.arithmetic import INFINITY, MAX_VALUE
 from metas.solvers.kernel.language import Array, Byte, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, append, new, new_array
-from metas.solvers.views import Var, view_of
+from metas.solvers.views import ZERO, Var, variable_of, view_of
 
 # The type of a value is a union of these flags. An array has those of all its elements.
 BOOL, INT, SET, FLOAT, ANNOTATION, ARRAY, VARIABLE = (1 << flag for flag in range(7))
@@ -172,3 +172,9 @@ def ranges_of(memory: Memory, ascending: Array[int]) -> Array[Range]:
             count += 1
         ranges[count - 1].high = value
     return ranges[:count]
+
+
+@inline
+def defined_integer(model: Model, item: Constraint) -> Var:
+    """For a constraint on integers: the variable that it is said to define, or else zero."""
+    return item.defines if variable_of(item.defines) < len(model.variables) else ZERO

@@ -10,14 +10,17 @@ from metas.annotations.engine.protocol import Combinator, Search, branch, send_e
 from metas.annotations.language.compiler import Compiler, builds
 from metas.annotations.language.terms import Argument, term
 from metas.solvers.cooperating import ABOVE, AT_MOST, DIFFERENT, EQUAL
-from metas.solvers.kernel.language import kernel
+from metas.solvers.kernel.arithmetic import INFINITY
+from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.kernel.memory import null
 from metas.solvers.learning.phases import Phases
 from metas.solvers.learning.thresholds import Bucket, most_active, threshold_of
 from metas.solvers.store.atoms import LACKS, atom_slot
-from metas.solvers.store.domains import contains
-from metas.solvers.store.state import read, update
-from metas.solvers.views import variable_of, view_of
+from metas.solvers.store.domains import contains, lb, span, ub
+from metas.solvers.store.state import Store, read, update
+from metas.solvers.views import Var, variable_of, view_of
+
+WIDE_SPAN = 16
 
 
 @kernel
@@ -26,6 +29,13 @@ def _most_active_atom(search: Search) -> Bucket:
     found = most_active(thresholds, min(read(store, search.parked), len(thresholds.parked)))
     update(store, search.parked, len(thresholds.parked))
     return found
+
+
+@inline
+def _near_middle(store: Store, x: Var, threshold: int) -> int:
+    """The nearest threshold in the middle half of a wide domain. One near a bound settles little."""
+    margin = span(store, x) // 4 if WIDE_SPAN < span(store, x) < INFINITY else 0
+    return min(max(threshold, lb(store, x) + margin + 1), ub(store, x) - margin)
 
 
 @kernel
@@ -44,6 +54,7 @@ def _enter(search: Search, this: Combinator) -> None:
         has_guide = contains(search.store, x, guide[x])
         branch(search, x, EQUAL if has_guide else DIFFERENT, guide[x] if has_guide else value)
     else:
+        value = _near_middle(search.store, x, value)
         branch(search, x, ABOVE if guide[x] >= value else AT_MOST, value - 1)
 
 

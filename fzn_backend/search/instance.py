@@ -26,7 +26,7 @@ from metas.meta.routing import BUILT_IN, is_mixed
 from metas.solvers.fd.aliases import has_wide_domain
 from metas.solvers.fd.call import Call, translated
 from metas.solvers.fd.cliques import post_cliques
-from metas.solvers.fd.posting import post_model
+from metas.solvers.fd.posting import Posting, post_model
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END, wrapping_add
 from metas.solvers.kernel.language import Array, kernel
@@ -103,13 +103,16 @@ class Instance:
         may_learn = not (request.is_enumeration or parts.reads_failed_runs)
         learns = options.learning == ON or (options.learning == AUTO and may_learn)
         keeps_learning = learns and (options.learning == ON or self._depends_on_learning)
+        # Without learning, a programmed search keeps the statistics with which it was released.
+        presolves = (learns or not parts.is_programmed) and PRESOLVE not in options.disabled
+        posting = Posting(favours_learning=keeps_learning, merges_duplicates=presolves)
         # Beside the linear relaxation, other solvers have constraints of their own, or a strategy.
         self.needs_loop = bool(parts.strategy or host.solvers) or is_mixed(model)
         self.cooperation: Cooperation | None = None
         relaxes = RELAXATION not in options.disabled and (learns or has_wide_domain(model))
         if self.needs_loop or options.explains_routing or relaxes:
             self.cooperation = cooperation = Cooperation(
-                heap, model, self._plugin_solvers(), keeps_learning
+                heap, model, self._plugin_solvers(), posting
             )
             cooperation.name_at, self.call = host.name_at, cooperation.call
             if cooperation.plugins:
@@ -117,9 +120,8 @@ class Instance:
             if cooperation.plugins:
                 cooperation.enter_python()
         else:
-            self.call = post_model(heap, model, keeps_learning)
-        # Without learning, a programmed search keeps the statistics with which it was released.
-        if (learns or not parts.is_programmed) and PRESOLVE not in options.disabled:
+            self.call = post_model(heap, model, posting)
+        if presolves:
             scratch = Heap()
             post_cliques(self.call.store, scratch.memory)
         discard(heap.memory, self.call.store.differences)

@@ -70,18 +70,18 @@ def apply_alias_rule(aliases: Aliases, rule: int, arguments: Array[Value]) -> No
     if rule != LINEAR_EQUATION:
         if arguments[0].type & arguments[1].type & VARIABLE:
             y = arguments[1].scalar
-            _unite(aliases, arguments[0].scalar, y if rule == SAME else complement(y), 0)
+            unite(aliases, arguments[0].scalar, y if rule == SAME else complement(y), 0)
         return
     factors, xs, total = arguments[0].items, arguments[1].items, arguments[2].scalar
     if len(factors) != 2 or len(xs) != 2 or not arguments[1].type & VARIABLE:
         return
     if (factors[0] == 1 or factors[0] == -1) and (factors[1] == 1 or factors[1] == -1):
         x = xs[0] if factors[0] == 1 else negated(xs[0])
-        _unite(aliases, x, negated(xs[1]) if factors[1] == 1 else xs[1], total)
+        unite(aliases, x, negated(xs[1]) if factors[1] == 1 else xs[1], total)
 
 
 @kernel
-def _rooted(aliases: Aliases, x: Var) -> Var:
+def rooted(aliases: Aliases, x: Var) -> Var:
     while variable_of(aliases.parents[variable_of(x)]) != variable_of(x):
         x = substituted(x, aliases.parents[variable_of(x)])
     return x
@@ -98,9 +98,9 @@ def _is_small(aliases: Aliases, x: Var) -> bool:
 
 
 @kernel
-def _unite(aliases: Aliases, x: Var, y: Var, offset: int) -> None:
+def unite(aliases: Aliases, x: Var, y: Var, offset: int) -> None:
     """x = y + offset"""
-    x, y = _rooted(aliases, x), _rooted(aliases, y)
+    x, y = rooted(aliases, x), rooted(aliases, y)
     if variable_of(x) == variable_of(y) or not variable_of(x) or not variable_of(y):
         return
     if offset and not (fits_offset(offset) and _is_small(aliases, x) and _is_small(aliases, y)):
@@ -136,7 +136,7 @@ def create_variables(call: Call, aliases: Aliases) -> None:
             else:
                 call.views[number] = new_variable(store, low, high)
     for number in range(count):
-        root = _rooted(aliases, view_of(number))
+        root = rooted(aliases, view_of(number))
         call.views[number] = substituted(root, call.views[variable_of(root)])
         variable = call.model.variables[number]
         if len(variable.ranges) and not variable.flags & OF_SEARCH:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from metas.solvers.kernel.arithmetic import is_infinite
-from metas.solvers.kernel.intrinsics import address_of
+from metas.solvers.kernel.intrinsics import address_of, bit
 from metas.solvers.kernel.language import Array, Ref, Struct, Vector, inline, kernel
 from metas.solvers.kernel.memory import Memory, new, new_array, null, push
 from metas.solvers.model import VARIABLE, IntSet, Model, Value
-from metas.solvers.store.domains import magnitude
+from metas.solvers.store.domains import magnitude, word_of
 from metas.solvers.store.narrowing import fail, hole_trigger
 from metas.solvers.store.state import GIVEN, Propagator, Store, new_variable
 from metas.solvers.views import (
@@ -33,6 +33,7 @@ class Call(Struct):
     views: Array[Var]  # the store's view for each variable of the model
     scratch: Memory  # taken back after each constraint
     shared: Vector[Ref[Shared]]
+    duplicates: Array[int]  # a bit for each constraint, if presolve has looked for them
 
     arguments: Array[Value]
     strength: int
@@ -46,6 +47,14 @@ class Shared(Struct):
 
     source: int  # the array's address
     shape: int  # how it was read: its columns, minus an automaton's symbols, or 0
+
+
+@inline
+def is_duplicate(call: Call, place: int) -> bool:
+    """Whether another constraint of the model says the same as the one at this place."""
+    return (
+        word_of(place) < len(call.duplicates) and call.duplicates[word_of(place)] & bit(place) != 0
+    )
 
 
 @kernel

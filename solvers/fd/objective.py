@@ -7,7 +7,7 @@ from metas.solvers.kernel.arithmetic import is_infinite, saturated
 from metas.solvers.kernel.intrinsics import END, wide
 from metas.solvers.kernel.language import Array, Struct, Vector, Wide, inline, kernel
 from metas.solvers.kernel.memory import Heap, Memory, new, new_array, push, to_text
-from metas.solvers.model import VARIABLE, Constraint
+from metas.solvers.model import VARIABLE, Constraint, defined_integer
 from metas.solvers.store.domains import magnitude, span
 from metas.solvers.store.state import Addend
 from metas.solvers.views import Var, is_negated, negated, offset_of, slot_of, variable_of, view_of
@@ -43,7 +43,10 @@ def _find_definitions(this: WeightedSum, call: Call, equation: int, objective: V
     for place, item in enumerate(call.model.constraints):
         if item.predicate != equation or not item.arguments[1].type & VARIABLE:
             continue
-        variable, length = variable_of(translated(call, item.defines)), len(item.arguments[1].items)
+        variable, length = (
+            variable_of(translated(call, defined_integer(call.model, item))),
+            len(item.arguments[1].items),
+        )
         if variable and abs(_own_factor(call, item, variable)) == 1:
             this.definitions[variable] = place + 1
             longest = END if variable == variable_of(objective) else longest

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from metas.solvers.errors import ModelError
 from metas.solvers.fd import propagators  # noqa: F401  (fills the registry)
@@ -20,8 +21,10 @@ from metas.solvers.fd.call import (
     WRONG_LENGTH,
     WRONG_TYPE,
     Call,
+    is_duplicate,
     var_at,
 )
+from metas.solvers.fd.congruence import FUNCTIONS, NO_FUNCTION, merge_duplicates
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
@@ -47,11 +50,16 @@ class Handler(Struct):
     alias_rule: int
 
 
-def post_model(heap: Heap, model: Model, favours_learning: bool = False) -> Call:
+class Posting(NamedTuple):
+    favours_learning: bool = False  # it chooses encodings that suit learning
+    merges_duplicates: bool = False
+
+
+def post_model(heap: Heap, model: Model, posting: Posting) -> Call:
     """The store is left unsealed."""
     handlers = new_array(heap.memory, Handler, len(model.predicates))
-    for handler, predicate in zip(handlers, model.predicates, strict=True):
-        key = to_text(predicate.name), predicate.arity
+    keys = [(to_text(predicate.name), predicate.arity) for predicate in model.predicates]
+    for handler, key in zip(handlers, keys, strict=True):
         if builtin := BUILTINS.get(key):
             handler.post, handler.form = builtin.post, builtin.form
             handler.parameters = heap.ints(builtin.parameters)
@@ -60,8 +68,9 @@ def post_model(heap: Heap, model: Model, favours_learning: bool = False) -> Call
     call = new(heap.memory, Call)
     scratch = Heap()
     call.store, call.model, call.scratch = new_store(heap.memory), model, scratch.memory
-    call.store.favours_learning = favours_learning
-    refused = _post_all(call, handlers)
+    call.store.favours_learning = posting.favours_learning
+    functions = [FUNCTIONS.get(key, NO_FUNCTION) for key in keys if posting.merges_duplicates]
+    refused = _post_all(call, handlers, heap.ints(functions))
     call.scratch = heap.memory  # for whatever is posted later
     if refused == ALL_POSTED:
         return call
@@ -93,8 +102,9 @@ def fits(argument: Value, parameter: int) -> bool:
 
 
 @kernel
-def _post_all(call: Call, handlers: Array[Handler]) -> int:
-    """The place of the first constraint that is refused, or ALL_POSTED."""
+def _post_all(call: Call, handlers: Array[Handler], functions: Array[int]) -> int:
+    """The place of the first constraint that is refused, or ALL_POSTED. Duplicates are merged if
+    there are `functions`."""
     constraints, store = call.model.constraints, call.store
     aliases = new_aliases(call.scratch, call.model)
     for place in range(len(constraints)):
@@ -109,6 +119,8 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
                 return place
         if handler.alias_rule != NO_ALIAS:
             apply_alias_rule(aliases, handler.alias_rule, arguments)
+    if len(functions):
+        merge_duplicates(call, aliases, functions)
     create_variables(call, aliases)
 
     for place in range(len(constraints)):
@@ -116,7 +128,7 @@ def _post_all(call: Call, handlers: Array[Handler]) -> int:
         if item.predicate == WITHDRAWN or item.withheld_from & TO_FD:
             continue
         item.taken_by |= TO_FD
-        if store.failed:
+        if store.failed or is_duplicate(call, place):
             continue
         handler = handlers[item.predicate]
         call.arguments, call.strength = item.arguments, item.strength

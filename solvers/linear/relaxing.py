@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import inf
 
-from metas.solvers.fd.call import Call, translated
+from metas.solvers.fd.call import Call, is_duplicate, translated
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import (
@@ -197,8 +197,9 @@ def relax_model(this: Relaxer, relaxations: Array[Relaxation], memory: Memory) -
     encodings.by_variable = new_references(memory, Encoding, len(this.store.domains))
     this.encodings, this.room = encodings, ROOM
     for stage in range(STAGE_COUNT):
-        for item in this.call.model.constraints:
-            if item.predicate == WITHDRAWN or not item.taken_by & TO_FD:
+        for place, item in enumerate(this.call.model.constraints):
+            is_posted = item.taken_by & TO_FD != 0 and not is_duplicate(this.call, place)
+            if item.predicate == WITHDRAWN or not is_posted:
                 continue
             relaxation = relaxations[item.predicate]
             if relaxation.stage != stage:

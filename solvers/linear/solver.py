@@ -48,8 +48,8 @@ from metas.solvers.linear.row_pool import (
     unload_idle_rows,
     unload_slack_cuts,
 )
-from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
-from metas.solvers.linear.usefulness import allowance, is_due, new_usefulness, note_use
+from metas.solvers.linear.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED, UNFINISHED
+from metas.solvers.linear.usefulness import allowance, is_due, new_usefulness, note_merit, note_use
 from metas.solvers.primitives import NO_COLUMN, Primitives, Row, column_range, find_column
 from metas.solvers.store.narrowing import fail
 from metas.solvers.store.reals import range_between
@@ -180,9 +180,12 @@ def _solve_and_infer(this: LinearSolver, projection: Projection) -> None:
     if outcome == OPTIMAL and _may_cut(this, projection):
         outcome = _cut_and_solve(this)
     this.has_optimum = outcome == OPTIMAL and not store.failed
-    if this.has_optimum and projection.is_global:
+    # The dual simplex has a bound at every step, so even an unfinished solve shows its merit.
+    has_bound = this.has_optimum or (outcome == UNFINISHED and not program.simplex.artificial_count)
+    if has_bound and projection.is_global:
         this.global_bound = max(this.global_bound, objective_value(this))
         copy_into(this.global_point, program.point)
+        note_merit(this.usefulness, relaxation_merit(this, this.last_cutoff))
     if this.objective != NO_COLUMN and outcome != INFEASIBLE and not store.failed:
         certify(this.certificate)
         project_certificate(this, projection)

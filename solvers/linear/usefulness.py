@@ -1,7 +1,7 @@
 """How much work the linear solver may do. It goes by counts, so runs repeat.
 
 Unless the search asks for it at every node, it may spend a small share of what propagation does.
-Each node that it refutes earns it more.
+The share is larger where its bound is good, and each node that it refutes earns it more.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from metas.solvers.store.state import Store
 WORK_PER_STEP = 12  # of the simplex, that takes about as long as a step of propagation
 FIRST_CREDIT = 4_000_000
 MAX_CREDIT = 20_000_000
-SHARE = 0.03
+LEAST_SHARE, SHARE_PER_MERIT = 0.025, 0.005
 REWARD = 4.0  # a refutation pays for so many solves
 AVERAGED_SOLVES = 16  # in the moving mean of their work
 # If the search does ask, one solve may take this much, or a share of all its effort.
@@ -23,6 +23,7 @@ LEAST_ALLOWANCE, ALLOWANCE_SHARE = 20_000_000, 0.25
 
 class Usefulness(Struct):
     store: Store
+    share: float  # of propagation's work, that is credited
     credit: float
     steps: int  # of the store, when they were last credited
     mean_work: float
@@ -31,15 +32,21 @@ class Usefulness(Struct):
 @kernel
 def new_usefulness(store: Store) -> Usefulness:
     this = new(store.memory, Usefulness)
-    this.store, this.credit = store, FIRST_CREDIT
+    this.store, this.share, this.credit = store, LEAST_SHARE + SHARE_PER_MERIT, FIRST_CREDIT
     return this
 
 
 @inline
 def is_due(this: Usefulness) -> bool:
     steps = own_effort(this.store)
-    this.credit, this.steps = this.credit + SHARE * WORK_PER_STEP * (steps - this.steps), steps
+    this.credit, this.steps = this.credit + this.share * WORK_PER_STEP * (steps - this.steps), steps
     return this.credit > 0
+
+
+@inline
+def note_merit(this: Usefulness, merit: int) -> None:
+    """From 1 to 100, by how much of the gap the relaxation closes at the root."""
+    this.share = LEAST_SHARE + SHARE_PER_MERIT * merit
 
 
 @inline

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from metas.solvers.fd.call import Call, translated
+from metas.solvers.fd.call import Call, is_duplicate, translated
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED
 from metas.solvers.kernel.language import Array, Struct, generic, inline, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, push, to_text
@@ -19,7 +19,7 @@ from metas.solvers.local.network import (
     may_change,
     want,
 )
-from metas.solvers.model import TO_FD, VARIABLE, WITHDRAWN, Model
+from metas.solvers.model import TO_FD, VARIABLE, WITHDRAWN, Model, defined_integer
 from metas.solvers.views import (
     FALSE,
     TRUE,
@@ -153,15 +153,14 @@ def negate_constraint(this: Reader) -> None:
 @kernel
 def read_constraints(this: Reader) -> None:
     call, invariants = this.call, this.net.invariants
-    for item in call.model.constraints:
-        if item.predicate == WITHDRAWN:
+    for place, item in enumerate(call.model.constraints):
+        if item.predicate == WITHDRAWN or is_duplicate(call, place):
             continue
         reading, count, room = this.readings[item.predicate], len(invariants), this.room
         this.is_refused = not reading.read or not item.taken_by & TO_FD or room <= 0
         if not this.is_refused:
-            call.arguments, this.defined = item.arguments, 0
-            if item.defines < 2 * len(call.views):
-                this.defined = variable_of(translated(call, item.defines))
+            call.arguments = item.arguments
+            this.defined = variable_of(translated(call, defined_integer(call.model, item)))
             call.holds = TRUE if reading.form == PLAIN else view_at(this, len(item.arguments) - 1)
             call.fails = complement(call.holds) if reading.form == REIFIED else FALSE
             reading.read(this)

@@ -5,7 +5,7 @@ import pytest
 from metas.fzn_backend.reports.output import SolutionFormat
 from metas.solvers.errors import ModelError
 from metas.solvers.fd.call import translated
-from metas.solvers.fd.posting import post_model
+from metas.solvers.fd.posting import Posting, post_model
 from metas.solvers.fd.registry import BUILTINS
 from metas.solvers.store.domains import contains, is_fixed, lb, values
 from metas.solvers.store.narrowing import fix, keep_values, remove, set_lb, set_ub
@@ -26,7 +26,7 @@ class Subject:
     def __init__(self, instance, favours_learning=False, text=None):
         self.text = text or instance.text()
         self.flatzinc = flatzinc = read(self.text)
-        self.call = call = post_model(flatzinc.heap, flatzinc.model, favours_learning)
+        self.call = call = post_model(flatzinc.heap, flatzinc.model, Posting(favours_learning))
         self.store = store = call.store
         seal(store)
         self.xs = [
