@@ -24,8 +24,9 @@ from metas.solvers.fd.call import (
     is_duplicate,
     var_at,
 )
-from metas.solvers.fd.congruence import FUNCTIONS, NO_FUNCTION, merge_duplicates
+from metas.solvers.fd.congruence import merge_duplicates
 from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
+from metas.solvers.fd.signatures import FUNCTIONS, NO_FUNCTION
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
 from metas.solvers.model import ARRAY, FLOAT, TO_FD, WITHDRAWN, Constraint, Model, Value

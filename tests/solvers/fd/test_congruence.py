@@ -21,7 +21,7 @@ class Circuit:
 
     def __init__(self, rng):
         self.rng, self.functions, self.constraints = rng, {}, []
-        self.integers, self.literals = ["x", "y"], []
+        self.integers, self.literals, self.different = ["x", "y"], [], []
 
     def define(self, names, template, function):
         name = f"v{len(self.functions)}"
@@ -69,6 +69,10 @@ class Circuit:
             template = f"array_int_element(i, {name}, {{}})"
             self.define(self.integers, template, lambda v: table[v["i"] - 1])
 
+    def add_all_different(self):
+        self.different = sorted({*self.operands(self.integers)})
+        self.constraints.append(f"constraint metas_all_different([{','.join(self.different)}]);")
+
     def text(self):
         lines = [f"array [1..3] of int: {name} = {table};" for name, table in TABLES.items()]
         lines += ["var -2..2: x :: output_var; var -2..2: y :: output_var;"]
@@ -84,7 +88,8 @@ class Circuit:
             values = dict(zip("xyi", inputs, strict=True))
             for name, function in self.functions.items():
                 values[name] = int(function(values))
-            if all(abs(value) <= LIMIT for value in values.values()):
+            are_different = len({values[name] for name in self.different}) == len(self.different)
+            if are_different and all(abs(value) <= LIMIT for value in values.values()):
                 yield tuple(values.values())
 
 
@@ -101,6 +106,8 @@ def test_merging_keeps_every_solution_and_adds_none():
         circuit = Circuit(rng)
         for _ in range(rng.randint(5, 40)):
             circuit.grow()
+        if rng.random() < 0.5:
+            circuit.add_all_different()
         text = circuit.text()
         assert sorted(solve(text).solutions) == sorted(circuit.solutions()), text
         merged += merged_views(text)[1]
@@ -124,6 +131,25 @@ def test_opposite_comparisons_share_a_literal(opposite):
         var 0..9: x; var 0..9: y; var bool: p; var bool: q;
         constraint int_le_reif(x, y, p); constraint {opposite}; solve satisfy;""")
     assert views[2] == complement(views[3])
+
+
+@pytest.mark.parametrize(("sign", "shift"), [*itertools.product([1, -1], [-1, 0, 1])])
+def test_a_comparison_is_strict_exactly_where_its_sides_must_differ(sign, shift):
+    lines = [f"var -3..3: {name} :: output_var;" for name in "xy"] + ["var -9..9: z;"]
+    lines += [f"var bool: b{k + 2} :: output_var;" for k in range(-2, 3)]
+    lines += [f"constraint int_lin_eq([1, {-sign}], [z, y], {shift});"]
+    lines += ["constraint metas_all_different([x, z]);"]
+    for k in range(-2, 3):
+        lines += [f"constraint int_lin_le_reif([1, {-sign}], [x, y], {k}, b{k + 2});"]
+    text = "\n".join([*lines, "solve satisfy;"])
+    assert sorted(solve(text).solutions) == [
+        (x, y, *(x - sign * y <= k for k in range(-2, 3)))
+        for x, y in itertools.product(range(-3, 4), repeat=2)
+        if x != sign * y + shift
+    ]
+    literals = merged_views(text)[0][3:]
+    assert literals[shift + 2] == literals[shift + 1]
+    assert len(set(literals)) == 4
 
 
 def test_results_that_cannot_be_equal_leave_no_solution():
