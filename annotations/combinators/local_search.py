@@ -32,7 +32,7 @@ from metas.solvers.store.state import Cell, new_cell, read, update
 from metas.solvers.views import ZERO, view_of
 
 WORK_PER_TURN = 400_000
-WORK_PER_STEP = 8  # of propagation
+WORK_PER_STEP = 6  # of propagation
 WORK_PER_INVARIANT = 100  # to build it
 MAX_CONSTRAINTS = 200_000  # of the model, which must be kept until the first turn
 NO_POINT = -1

@@ -26,6 +26,7 @@ from metas.meta.routing import BUILT_IN, is_mixed
 from metas.solvers.fd.aliases import has_wide_domain
 from metas.solvers.fd.call import Call, translated
 from metas.solvers.fd.cliques import post_cliques
+from metas.solvers.fd.fused_lookups import post_fused_lookups
 from metas.solvers.fd.posting import Posting, post_model
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.intrinsics import END, wrapping_add
@@ -124,6 +125,8 @@ class Instance:
         if presolves:
             scratch = Heap()
             post_cliques(self.call.store, scratch.memory)
+        if presolves and keeps_learning:
+            post_fused_lookups(self.call)
         discard(heap.memory, self.call.store.differences)
 
         compiler = Compiler(heap, self.call, solve, search_values, host)
