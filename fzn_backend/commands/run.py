@@ -111,7 +111,7 @@ class Run:
         with self._report.exclusively():
             searching.count(batch)
             if wants_each or not job.improves:
-                self._report.write(job.form.text(batch))
+                self._report.write(job.form.text(batch), is_improvement=job.improves)
             else:
                 self._report.held = lambda: job.form.text(batch)
         if flags.verbose and job.sequential.is_optimising:

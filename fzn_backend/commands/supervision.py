@@ -18,18 +18,21 @@ SIGNAL_LATENCY = 0.02  # seconds; a signal does not interrupt a wait on every sy
 
 
 def supervise(arguments: Sequence[str] | None, started: float) -> NoReturn:
-    flags, report = parse_flags(arguments), Report()
+    flags = parse_flags(arguments)
+    deadline = started + min(flags.time_limit, 1 << 62) / 1000 if flags.time_limit else float("inf")
+    report = Report(deadline)
     signals: list[int] = []
     for number in filter(None, (getattr(signal, name, None) for name in ENDING_SIGNALS)):
         signal.signal(number, lambda number, frame: signals.append(number))
     start_work(lambda: _work(flags, report, started), lambda error: report.finish(describe(error)))
 
-    deadline = started + min(flags.time_limit, 1 << 62) / 1000 if flags.time_limit else float("inf")
     while not signals and (left := deadline - time.monotonic()) > 0:
         time.sleep(min(left, SIGNAL_LATENCY))
+        report.pass_on_backlog()
         if is_memory_short():
             report.finish(describe(MemoryError()))
     if signals:
+        report.deadline = min(deadline, time.monotonic())
         report.log("interrupted")  # MiniZinc now reads stderr first, and would block our output
     report.finish()
 

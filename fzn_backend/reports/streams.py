@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import math
 import os
 import sys
 import threading
 from collections.abc import Callable
 from typing import NoReturn
+
+from metas.fzn_backend.reports.backlog import Backlog
 
 STDOUT, STDERR = 1, 2
 
@@ -18,23 +21,35 @@ UNKNOWN = "=====UNKNOWN=====\n"
 
 
 class Report:
-    def __init__(self) -> None:
-        self._output = claim_stdout()
+    def __init__(self, deadline: float = math.inf) -> None:
+        self._output, self.deadline = claim_stdout(), deadline
+        self._backlog = Backlog(self._output, self._write_now)
         self._lock = threading.RLock()
         self._warned: set[str] = set()
         self.held: Callable[[], str] | None = None  # the best solution, if it is not printed yet
         self.clean_ups: list[Callable[[], object]] = []  # run at the very end, the last one first
         self.last_words: Callable[[], str] = lambda: UNKNOWN
 
-    def write(self, text: str) -> None:
+    def write(self, text: str, is_improvement: bool = False) -> None:
         with self._lock:
+            self._backlog.add(text, is_improvement and self.deadline < math.inf)
+
+    def pass_on_backlog(self) -> None:
+        """Unless the other thread is at it."""
+        if self._lock.acquire(blocking=False):
             try:
-                _write_all(self._output, text)
-            except OSError as error:
-                if error.errno in CLOSED_PIPE:
-                    self._exit(0)  # nobody is listening
-                self.log(f"error: cannot write the output: {error.strerror}")
-                self._exit(1)
+                self._backlog.pass_on()
+            finally:
+                self._lock.release()
+
+    def _write_now(self, text: str) -> None:
+        try:
+            _write_all(self._output, text)
+        except OSError as error:
+            if error.errno in CLOSED_PIPE:
+                self._exit(0)  # nobody is listening
+            self.log(f"error: cannot write the output: {error.strerror}")
+            self._exit(1)
 
     def log(self, text: str) -> None:
         with contextlib.suppress(OSError):
@@ -52,6 +67,7 @@ class Report:
         with self._lock:
             with contextlib.suppress(OSError, ValueError):
                 sys.stdout.flush()
+            self._backlog.flush(lambda: self.deadline)
             if self.held:
                 self.write(self.held())
             if error is None:

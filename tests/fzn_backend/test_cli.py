@@ -1,9 +1,12 @@
 import json
 import os
 import random
+import re
 import resource
 import signal
 import subprocess
+import sys
+import time
 
 import pytest
 
@@ -214,3 +217,38 @@ def test_the_quick_reading_of_flags_agrees_with_argparse():
             assert flags == read_any_flags(words, exits=False)
             quick += 1
     assert quick > 30
+
+
+def climbing_run(limit):
+    """It finds 300 ever better solutions at once, of about a kilobyte each."""
+    text = f"""
+        var 1..300: x :: output_var;
+        array [1..200] of var int: copies :: output_array([1..200]) = [{",".join(["x"] * 200)}];
+        solve :: int_search([x], input_order, indomain_min, complete) maximize x;"""
+    command = [solver_executable(), "-i", "-t", str(limit), "-"]
+    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+    child.stdin.write(text.encode())
+    child.stdin.close()
+    return child
+
+
+def shown_values(output):
+    return [int(value) for value in re.findall(rb"^x = (\d+);", output, re.M)]
+
+
+def test_a_quick_reader_gets_every_improvement_under_a_time_limit():
+    with climbing_run(60_000) as child:
+        assert shown_values(child.stdout.read()) == [*range(1, 301)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells how full a pipe is")
+def test_the_best_solution_overtakes_those_that_a_slow_reader_has_not_reached():
+    with climbing_run(2000) as child:
+        output = b""
+        while chunk := child.stdout.read(1000):
+            output += chunk
+            time.sleep(0.1)
+    values = shown_values(output)
+    assert values == [*range(1, len(values)), 300]
+    assert len(values) < 60
+    assert output.endswith(b"==========\n")
