@@ -245,6 +245,10 @@ function ann: free_search(ann: s, int: restart_unit, int: annotation_period, flo
     var int: budget = search_int();
     ann: annotated = and([s, label_rest()]);
     ann: active = activity_search(annotated);
+    % Less often, once it has long failed to find a first solution.
+    var bool: follows_annotation = run mod annotation_period = 0 /\ (
+      solutions_so_far() >= 1 \/ run <= 20 * annotation_period \/ run mod (4 * annotation_period) = 0
+    );
   } in
   metas_free(s, and([
     probe_literals(),
@@ -254,7 +258,7 @@ function ann: free_search(ann: s, int: restart_unit, int: annotation_period, flo
         % Without learning a restart loses all that was done, so the runs then grow faster.
         limit(failures() < restart_unit * metas_luby_term(1 + run div annotation_period)
             + unlearnt_failures() div 2,
-          probe_objective(ifthenelse(run mod annotation_period = 0, annotated, active)))
+          probe_objective(ifthenelse(follows_annotation, annotated, active)))
       ]),
       limit(failures() < 50, adaptive_neighbourhood(probe_objective(4, active))),
       and([

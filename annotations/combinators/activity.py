@@ -21,6 +21,9 @@ from metas.solvers.store.state import Store, read, update
 from metas.solvers.views import Var, variable_of, view_of
 
 WIDE_SPAN = 16
+# If so many bring no solution, then solutions are rare, and most of the work is to refute. That
+# goes best on the active value itself.
+EASY_CONFLICTS = 1000
 
 
 @kernel
@@ -50,7 +53,10 @@ def _enter(search: Search, this: Combinator) -> None:
     guide = search.incumbent if search.solutions else search.learner.phases.target
     if search.solutions:
         search.learner.phases = null(Phases)  # which spares the work of keeping them
-    if bucket.atom.flagged_slot & LACKS:  # to fix the variable settles more than to remove a value
+    is_on_value = bucket.atom.flagged_slot & LACKS != 0
+    if is_on_value and not search.solutions and search.learner.conflicts > EASY_CONFLICTS:
+        branch(search, x, EQUAL if guide[x] == value else DIFFERENT, value)
+    elif is_on_value:  # to fix the variable settles more than to remove a value
         has_guide = contains(search.store, x, guide[x])
         branch(search, x, EQUAL if has_guide else DIFFERENT, guide[x] if has_guide else value)
     else:

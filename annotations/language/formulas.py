@@ -31,20 +31,20 @@ def _minimum(xs: list[Argument], is_real: bool = False) -> Term:
     return _opposite(_maximum([_opposite(x, is_real) for x in xs], is_real), is_real)
 
 
-def _any(literals: list[Argument]) -> Term:
+def any_of(literals: list[Argument]) -> Term:
     return _maximum([0, *literals])
 
 
-def _all(literals: list[Argument]) -> Term:
-    return negation(_any([*map(negation, literals)]))
+def all_of(literals: list[Argument]) -> Term:
+    return negation(any_of([*map(negation, literals)]))
 
 
 def _comparisons(at_most: Formula, below: Formula) -> dict[str, Formula]:
     return {
         "le": at_most,
         "lt": below,
-        "eq": lambda a, b: _all([at_most(a, b), at_most(b, a)]),
-        "ne": lambda a, b: _any([below(a, b), below(b, a)]),
+        "eq": lambda a, b: all_of([at_most(a, b), at_most(b, a)]),
+        "ne": lambda a, b: any_of([below(a, b), below(b, a)]),
     }
 
 
@@ -70,7 +70,7 @@ def _parity(literals: list[Argument]) -> Term:
 
 
 def in_set(x: Argument, ranges: list[tuple[int, int]]) -> Term:
-    return _any([_all([term("at_most", a, x), term("at_most", x, b)]) for a, b in ranges])
+    return any_of([all_of([term("at_most", a, x), term("at_most", x, b)]) for a, b in ranges])
 
 
 _ON_INTS = _comparisons(_operator("at_most"), _operator("below"))
@@ -98,12 +98,12 @@ FORMULAS: dict[str, Formula] = {
     ),
     "bool_not": negation,
     "bool_xor": _ON_INTS["ne"],
-    "bool_and": lambda a, b: _all([a, b]),
-    "bool_or": lambda a, b: _any([a, b]),
-    "array_bool_and": _all,
-    "array_bool_or": _any,
+    "bool_and": lambda a, b: all_of([a, b]),
+    "bool_or": lambda a, b: any_of([a, b]),
+    "array_bool_and": all_of,
+    "array_bool_or": any_of,
     "array_bool_xor_reif": _parity,
-    "bool_clause_reif": lambda xs, ys: _any([*xs, *map(negation, ys)]),
+    "bool_clause_reif": lambda xs, ys: any_of([*xs, *map(negation, ys)]),
     "set_in_reif": in_set,
     "int_plus": lambda a, b: _sum([1, 1], [a, b]),
     "int_times": _operator("multiply"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from metas.annotations.language.formulas import negation
+from metas.annotations.language.formulas import all_of, any_of, negation
 from metas.annotations.language.terms import Argument, IntVar, Term, term
 
 
@@ -22,6 +22,7 @@ FAILURES, SOLUTIONS = statistic("failures"), statistic("solutions")
 FIRST_BUDGET = 400  # of effort, for branching on the relaxation; it grows by half at each turn
 FIRST_SPATIAL_BUDGET = 50_000  # the same for a model without integers; it doubles
 MERIT_WEIGHT = 0.04  # so a search of full merit, 100, gets four times the share of the whole tree
+ANNOTATION_TRIAL, SLOWER_ANNOTATION = 20, 4  # runs that follow it; then a factor of its period
 CORE_FAILURES = 300  # a core that takes longer to find is seldom worth having
 NEIGHBOURHOOD_FAILURES = 50  # many short tries beat a few long ones
 LOCAL_MERIT_WEIGHT = 0.006  # less, as local search proves nothing
@@ -63,9 +64,21 @@ def luby_cutoff(unit: float, place: Argument) -> Term:
     return term("real_add", [unit], [term("to_real", term("luby", place))])
 
 
+def _is_multiple_of(period: int) -> Term:
+    return term("at_most", term("remainder", RUN, period), 0)
+
+
 def every(period: int, then: Argument, other: Argument) -> Term:
     """`then` in each run whose number is a multiple of the period, and `other` in the rest."""
-    return term("metas_ifthenelse", term("at_most", term("remainder", RUN, period), 0), then, other)
+    return term("metas_ifthenelse", _is_multiple_of(period), then, other)
+
+
+def _follows_annotation(period: int) -> Term:
+    """Less often, once it has long failed to find a first solution."""
+    has_solution = term("at_most", 1, statistic("solutions_so_far"))
+    is_on_trial = term("at_most", RUN, ANNOTATION_TRIAL * period)
+    is_due = any_of([has_solution, is_on_trial, _is_multiple_of(SLOWER_ANNOTATION * period)])
+    return all_of([_is_multiple_of(period), is_due])
 
 
 def _weights(tuning: FreeSearchTuning) -> list[Argument]:
@@ -88,7 +101,8 @@ def free_search(search: Argument, tuning: FreeSearchTuning) -> Term:
     cutoff = luby_cutoff(unit, term("add", [1, 1], [1, term("divide", RUN, period)]))
     growth = term("to_real", term("divide", statistic("unlearnt_failures"), 2))
     cutoff = term("real_add", [1, 1], [cutoff, growth])
-    whole = term("metas_probe_objective", 0, every(period, annotated, active))
+    chosen = term("metas_ifthenelse", _follows_annotation(period), annotated, active)
+    whole = term("metas_probe_objective", 0, chosen)
     probed = term("metas_probe_objective", NEIGHBOURHOOD_PATIENCE, active)
     turns: list[Argument] = [
         sequence(next_run(), limit_failures(cutoff, whole)),

@@ -1,90 +1,117 @@
 """Some variable takes each value, as it must where all different has as many values as variables.
 
-Each value watches two variables that can still take it, as a clause watches two literals.
+Each value has a bit for each variable that can still take it. When one is left, that one does.
 """
 
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call
 from metas.solvers.fd.propagators.value_graph import listed_values
-from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import new_array
+from metas.solvers.kernel.intrinsics import bit, count_bits, lowest_bit, without_lowest_bit
+from metas.solvers.kernel.language import Array, inline, kernel
+from metas.solvers.kernel.memory import copy_of, new_array
 from metas.solvers.kernel.sorting import count_below
 from metas.solvers.store.citing import MAX_NOTED_SIDE, cite_absent, note_of, noting
-from metas.solvers.store.domains import contains, is_fixed, lb, size, ub
+from metas.solvers.store.domains import WORD_BITS, is_fixed, lb, size, values, word_of, words_for
 from metas.solvers.store.narrowing import fix
 from metas.solvers.store.propagator import ON_DOMAIN, advise, lost_values, new_propagator
-from metas.solvers.store.state import AT_FIXPOINT, CHEAP, Event, Inference, Propagator, Store
+from metas.solvers.store.state import (
+    AT_FIXPOINT,
+    CHEAP,
+    Cell,
+    Event,
+    Inference,
+    Propagator,
+    Store,
+    new_cells,
+    read,
+    write,
+)
 from metas.solvers.views import Var
 
-
-class Takers(Struct):
-    """The places of the two variables that a value watches."""
-
-    one: int
-    other: int
+RANKED_PER_VALUE = 4  # integers whose ranks are listed, to spare a binary search
 
 
 class Surjection(Propagator):
     xs: Array[Var]
     cover: Array[int]  # ascending
-    takers: Array[Takers]
+    ranks: Array[int]  # `count_below` of the first integers from the least covered value on
+    words: int  # for one value
+    takers: Cell  # the first of all values' bits
+    root_takers: Array[int]
 
 
 @inline
-def _replace_taker(store: Store, this: Surjection, rank: int) -> None:
-    """The first of its two variables has lost the value."""
-    xs, takers, value = this.xs, this.takers[rank], this.cover[rank]
-    if lb(store, xs[takers.other]) == value == ub(store, xs[takers.other]):
-        return
-    i = takers.one
-    for _ in range(len(xs) - 1):
-        i = i + 1 if i + 1 < len(xs) else 0
-        if i != takers.other and contains(store, xs[i], value):
-            takers.one = i
-            return
-    fix(store, xs[takers.other], value, noting(this, rank * len(xs) + takers.other))
+def _rank_from(this: Surjection, value: int) -> int:
+    if this.cover[0] <= value < this.cover[0] + len(this.ranks):
+        return this.ranks[value - this.cover[0]]
+    return count_below(this.cover, value)
+
+
+@kernel
+def _fix_last_taker(store: Store, this: Surjection, rank: int) -> None:
+    """If there is none, the first variable stands in, and fails."""
+    count = taker = 0
+    for word in range(this.words):
+        takers = read(store, this.takers + rank * this.words + word)
+        if takers:
+            count, taker = count + count_bits(takers), word * WORD_BITS + lowest_bit(takers)
+            if count > 1:
+                return
+    fix(store, this.xs[taker], this.cover[rank], noting(this, rank * len(this.xs) + taker))
 
 
 @kernel
 def _on_loss(store: Store, this: Surjection, i: int, event: Event) -> None:
     low, high = lost_values(this.xs[i], event)
-    for rank in range(count_below(this.cover, low), len(this.cover)):
-        if this.cover[rank] > high:
-            break
-        takers = this.takers[rank]
-        if takers.other == i:
-            takers.one, takers.other = i, takers.one
-        if takers.one == i:
-            _replace_taker(store, this, rank)
+    for rank in range(_rank_from(this, low), _rank_from(this, high + 1)):
+        cell = this.takers + rank * this.words + word_of(i)
+        takers = read(store, cell)
+        if takers & bit(i):
+            write(store, cell, takers ^ bit(i))
+            if not without_lowest_bit(takers ^ bit(i)):
+                _fix_last_taker(store, this, rank)
+
+
+@kernel
+def _prepare(store: Store, this: Surjection) -> None:
+    takers = store.cells[this.takers : this.takers + len(this.cover) * this.words]
+    for i, x in enumerate(this.xs):
+        for value in values(store, x):
+            rank = _rank_from(this, value)
+            if rank < len(this.cover) and this.cover[rank] == value:
+                takers[rank * this.words + word_of(i)] |= bit(i)
+    this.root_takers = copy_of(store.memory, int, takers)
 
 
 @kernel
 def _propagate(store: Store, this: Surjection) -> int:
-    for rank, takers in enumerate(this.takers):
-        for _ in range(2):
-            if not contains(store, this.xs[takers.one], this.cover[rank]):
-                _replace_taker(store, this, rank)
-            takers.one, takers.other = takers.other, takers.one
+    for rank in range(len(this.cover)):
+        _fix_last_taker(store, this, rank)
     return AT_FIXPOINT
 
 
 @kernel
 def _explain(store: Store, this: Surjection, inference: Inference) -> bool:
     rank, taker = divmod(note_of(inference), len(this.xs))
-    for i, x in enumerate(this.xs):
-        if i != taker:
-            cite_absent(store, x, this.cover[rank])
+    for word in range(this.words):
+        others = this.root_takers[rank * this.words + word]
+        while others:
+            i, others = word * WORD_BITS + lowest_bit(others), without_lowest_bit(others)
+            if i != taker:
+                cite_absent(store, this.xs[i], this.cover[rank])
     return True
 
 
 @kernel
 def _post_surjection(store: Store, xs: Array[Var], cover: Array[int]) -> None:
     this = new_propagator(store, Surjection, _propagate, CHEAP)
-    this.xs, this.cover, this.takers = xs, cover, new_array(store.memory, Takers, len(cover))
+    this.xs, this.cover, this.words = xs, cover, words_for(len(xs))
+    this.takers, this.prepare = new_cells(store, len(cover) * this.words, 0), _prepare
     this.explain, this.explains_any_time = _explain, True
-    for takers in this.takers:
-        takers.other = 1
+    this.ranks = new_array(store.memory, int, RANKED_PER_VALUE * len(cover))
+    for offset in range(len(this.ranks)):
+        this.ranks[offset] = count_below(cover, cover[0] + offset)
     for i, x in enumerate(xs):
         advise(store, this, x, ON_DOMAIN, _on_loss, i)
 
