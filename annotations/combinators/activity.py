@@ -36,7 +36,7 @@ def _most_active_atom(search: Search) -> Bucket:
 
 @inline
 def _near_middle(store: Store, x: Var, threshold: int) -> int:
-    """The nearest threshold in the middle half of a wide domain. One near a bound settles little."""
+    """The nearest threshold in the middle half of a wide domain, as the others settle little."""
     margin = span(store, x) // 4 if WIDE_SPAN < span(store, x) < INFINITY else 0
     return min(max(threshold, lb(store, x) + margin + 1), ub(store, x) - margin)
 

@@ -95,10 +95,11 @@ def _add_flags(search: Search, this: Neighbourhoods, xs: Array[Var]) -> None:
 
 @inline
 def _finds_few_ones(search: Search, this: Neighbourhoods) -> bool:
-    this.ones.length = 0
-    for x in this.flags:
-        if incumbent_value(search, x):
-            push(search.store.memory, this.ones, x)
+    if this.solutions != search.solutions:
+        this.ones.length = 0
+        for x in this.flags:
+            if incumbent_value(search, x):
+                push(search.store.memory, this.ones, x)
     return 0 < len(this.ones) * FLAGS_PER_ONE <= len(this.flags)
 
 

@@ -15,7 +15,6 @@ from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import new_array
 from metas.solvers.store.propagation import effort
 
-
 TURN_OVERHEAD = 200  # what starting a turn costs, in steps of propagation
 IDLE_EFFORT = 25_000  # a turn that ends at once, and within this, has nothing to do yet
 REWARD, DECAY = 1.5, 0.98  # for a solution, and for a turn of the first search

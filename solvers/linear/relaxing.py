@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import inf
 
+from metas.solvers.fd.arguments import ArgumentReader, begin_reading, entries_for, views_into
 from metas.solvers.fd.call import Call, is_duplicate, translated
-from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED
+from metas.solvers.fd.registry import PLAIN
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import (
     Heap,
@@ -16,7 +17,6 @@ from metas.solvers.kernel.memory import (
     new_array,
     new_references,
     rewind,
-    to_text,
 )
 from metas.solvers.kernel.sums import sum_value
 from metas.solvers.linear.encodings import (
@@ -52,7 +52,7 @@ from metas.solvers.primitives import (
 )
 from metas.solvers.store.domains import is_false, is_fixed, size, span, values
 from metas.solvers.store.state import Store
-from metas.solvers.views import FALSE, TRUE, ZERO, Literal, Var, complement, fits_offset, shifted
+from metas.solvers.views import FALSE, TRUE, Literal, Var
 
 # The order in which constraints are relaxed, while there is room. Those of the last stage are worth
 # it only if other rows speak of their variables' values.
@@ -84,42 +84,23 @@ class Relaxation(Struct):
     stage: int
 
 
-class Relaxer(Struct):
+class Relaxer(ArgumentReader):
     store: Store
-    call: Call
     primitives: Primitives
     encodings: Encodings  # once the store is sealed
     room: int
     tightens_rows: bool
-    has_overflowed: bool  # a number was too large for the rows of this constraint
 
 
 @inline
-def view_in(this: Relaxer, type: int, scalar: int) -> Var:
-    if type & VARIABLE:
-        return translated(this.call, scalar)
-    this.has_overflowed |= not fits_offset(scalar)
-    return ZERO if this.has_overflowed else shifted(ZERO, scalar)
-
-
-@inline
-def view_at(this: Relaxer, place: int) -> Var:
-    return view_in(this, this.call.arguments[place].type, this.call.arguments[place].scalar)
-
-
-@kernel
 def views_at(this: Relaxer, place: int) -> Array[Var]:
     """A new array, which lasts until the next constraint."""
-    argument = this.call.arguments[place]
-    xs = new_array(this.call.scratch, int, len(argument.items))
-    for i, item in enumerate(argument.items):
-        xs[i] = view_in(this, argument.type, item)
-    return xs
+    return views_into(this.call.scratch, this, place)
 
 
 @inline
 def exactly(this: Relaxer, number: int) -> float:
-    this.has_overflowed |= abs(number) >= MAX_EXACT
+    this.is_refused |= abs(number) >= MAX_EXACT
     return float(number)
 
 
@@ -152,7 +133,7 @@ def end_summands(this: Relaxer, low: float, high: float, control: Literal) -> No
     if not _is_redundant(this, low, high):
         row = finish_row(this.primitives, low, high, control)
         row.is_implied = True
-        this.has_overflowed |= not row.is_integral
+        this.is_refused |= not row.is_integral
         this.room -= ROW_OVERHEAD + len(row.terms)
         if this.tightens_rows and row.is_integral:
             tighten_coefficients(this.primitives, row)
@@ -268,14 +249,13 @@ def _mark_variables_beyond_rows(this: Relaxer, item: Constraint) -> None:
 def relax_constraint(this: Relaxer, item: Constraint, relaxation: Relaxation) -> bool:
     """Tell whether its rows say all that it does."""
     call, rows, first_row = this.call, this.primitives.rows, len(this.primitives.rows)
-    call.arguments, this.has_overflowed, is_exact = item.arguments, False, False
+    this.is_refused = is_exact = False
     if relaxation.relax:
-        call.holds = TRUE if relaxation.form == PLAIN else view_at(this, len(item.arguments) - 1)
-        call.fails = complement(call.holds) if relaxation.form == REIFIED else FALSE
+        begin_reading(this, item, relaxation.form)
         start, end = call.scratch.next_free, call.scratch.end
-        is_exact = relaxation.relax(this) and not this.has_overflowed
+        is_exact = relaxation.relax(this) and not this.is_refused
         rewind(call.scratch, start, end)
-    if this.has_overflowed:
+    if this.is_refused:
         rows.length = first_row
     item.taken_by |= TO_LINEAR if len(rows) > first_row or is_exact else 0
     for row in rows[first_row:]:
@@ -288,13 +268,10 @@ def relax_constraint(this: Relaxer, item: Constraint, relaxation: Relaxation) ->
 
 def relaxations_for(heap: Heap, model: Model) -> Array[Relaxation]:
     relaxations = new_array(heap.memory, Relaxation, len(model.predicates))
-    for relaxation, predicate in zip(relaxations, model.predicates, strict=True):
-        name = to_text(predicate.name)
-        builtin = BUILTINS.get((name, predicate.arity))
-        if builtin and (relax := RELAXATIONS.get(name.removesuffix("_reif").removesuffix("_imp"))):
-            relaxation.relax, stage = relax
-            relaxation.form = builtin.form
-            relaxation.stage = stage if builtin.form == PLAIN else max(stage, USUAL)
+    for number, (relax, stage), form in entries_for(model, RELAXATIONS):
+        relaxation = relaxations[number]
+        relaxation.relax, relaxation.form = relax, form
+        relaxation.stage = stage if form == PLAIN else max(stage, USUAL)
     return relaxations
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from metas.solvers.fd.call import Call, is_duplicate, translated
-from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED
+from metas.solvers.fd.arguments import ArgumentReader, begin_reading, entries_for, views_into
+from metas.solvers.fd.call import is_duplicate, translated
 from metas.solvers.kernel.language import Array, Struct, generic, inline, kernel
-from metas.solvers.kernel.memory import Heap, new, new_array, push, to_text
+from metas.solvers.kernel.memory import Heap, new, new_array, push
 from metas.solvers.kernel.random import random_below
 from metas.solvers.local.network import (
     ANY_OTHER,
@@ -19,17 +19,8 @@ from metas.solvers.local.network import (
     may_change,
     want,
 )
-from metas.solvers.model import TO_FD, VARIABLE, WITHDRAWN, Model, defined_integer
-from metas.solvers.views import (
-    FALSE,
-    TRUE,
-    ZERO,
-    Var,
-    complement,
-    fits_offset,
-    shifted,
-    variable_of,
-)
+from metas.solvers.model import TO_FD, WITHDRAWN, Model, defined_integer
+from metas.solvers.views import Var, variable_of
 
 I = TypeVar("I", bound=Invariant)  # noqa: E741
 
@@ -56,46 +47,24 @@ class Reading(Struct):
     form: int
 
 
-class Reader(Struct):
+class Reader(ArgumentReader):
     net: Network
-    call: Call
     readings: Array[Reading]
     defined: int  # the variable that the constraint is said to define, or zero
-    is_refused: bool  # the constraint is too large, or its numbers are
     refused: int  # constraints so far, with those that have no invariant
     room: int
 
 
 def readings_for(heap: Heap, model: Model) -> Array[Reading]:
     readings = new_array(heap.memory, Reading, len(model.predicates))
-    for reading, predicate in zip(readings, model.predicates, strict=True):
-        name = to_text(predicate.name)
-        builtin = BUILTINS.get((name, predicate.arity))
-        if builtin and (read := READERS.get(name.removesuffix("_reif").removesuffix("_imp"))):
-            reading.read, reading.form = read, builtin.form
+    for number, read, form in entries_for(model, READERS):
+        readings[number].read, readings[number].form = read, form
     return readings
 
 
 @inline
-def view_in(this: Reader, type: int, scalar: int) -> Var:
-    if type & VARIABLE:
-        return translated(this.call, scalar)
-    this.is_refused |= not fits_offset(scalar)
-    return ZERO if this.is_refused else shifted(ZERO, scalar)
-
-
-@kernel
-def view_at(this: Reader, place: int) -> Var:
-    return view_in(this, this.call.arguments[place].type, this.call.arguments[place].scalar)
-
-
-@kernel
 def views_at(this: Reader, place: int) -> Array[Var]:
-    argument = this.call.arguments[place]
-    xs = new_array(this.net.memory, int, len(argument.items))
-    for i, item in enumerate(argument.items):
-        xs[i] = view_in(this, argument.type, item)
-    return xs
+    return views_into(this.net.memory, this, place)
 
 
 @kernel
@@ -159,10 +128,8 @@ def read_constraints(this: Reader) -> None:
         reading, count, room = this.readings[item.predicate], len(invariants), this.room
         this.is_refused = not reading.read or not item.taken_by & TO_FD or room <= 0
         if not this.is_refused:
-            call.arguments = item.arguments
+            begin_reading(this, item, reading.form)
             this.defined = variable_of(translated(call, defined_integer(call.model, item)))
-            call.holds = TRUE if reading.form == PLAIN else view_at(this, len(item.arguments) - 1)
-            call.fails = complement(call.holds) if reading.form == REIFIED else FALSE
             reading.read(this)
         if this.is_refused:
             invariants.length, this.room, this.refused = count, room, this.refused + 1

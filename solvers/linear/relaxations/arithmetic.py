@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.kernel.arithmetic import INFINITY, saturated_power
 from metas.solvers.kernel.language import Array, kernel
 from metas.solvers.kernel.memory import array_of, push
@@ -16,7 +17,6 @@ from metas.solvers.linear.relaxing import (
     exactly,
     is_value,
     relaxes,
-    view_at,
     views_at,
 )
 from metas.solvers.primitives import begin_row

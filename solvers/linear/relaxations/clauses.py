@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.fd.propagators.clause import complements
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, joined
@@ -13,7 +14,6 @@ from metas.solvers.linear.relaxing import (
     add_summand,
     end_summands,
     relaxes,
-    view_at,
     views_at,
 )
 from metas.solvers.primitives import begin_row

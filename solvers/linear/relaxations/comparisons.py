@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from metas.solvers.fd.arguments import view_at, view_in
 from metas.solvers.fd.call import int_at, ints_at, translated
 from metas.solvers.kernel.language import inline, kernel
 from metas.solvers.linear.relaxing import (
@@ -16,8 +17,6 @@ from metas.solvers.linear.relaxing import (
     exactly,
     is_value,
     relaxes,
-    view_at,
-    view_in,
     views_at,
 )
 from metas.solvers.model import VARIABLE, Value

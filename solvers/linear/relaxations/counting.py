@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.fd.call import int_at, ints_at, set_at, translated
 from metas.solvers.kernel.arithmetic import INFINITY
 from metas.solvers.kernel.language import Array, inline, kernel
@@ -20,7 +21,6 @@ from metas.solvers.linear.relaxing import (
     exactly,
     is_value,
     relaxes,
-    view_at,
     views_at,
 )
 from metas.solvers.model import Range, in_ranges

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from metas.solvers.fd.arguments import view_at, view_in
 from metas.solvers.fd.call import int_at, ints_at, translated
 from metas.solvers.kernel.arithmetic import is_infinite
 from metas.solvers.kernel.language import Array, inline, kernel
@@ -21,8 +22,6 @@ from metas.solvers.linear.relaxing import (
     end_summands,
     is_value,
     relaxes,
-    view_at,
-    view_in,
     views_at,
 )
 from metas.solvers.model import VARIABLE, count_values, first_range_reaching, in_ranges

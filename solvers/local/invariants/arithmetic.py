@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.fd.call import int_at
 from metas.solvers.kernel.intrinsics import quotient
 from metas.solvers.kernel.language import Array, inline, kernel
@@ -17,7 +18,7 @@ from metas.solvers.local.network import (
     value_of,
     want,
 )
-from metas.solvers.local.reading import Reader, measures, new_function, view_at, views_at
+from metas.solvers.local.reading import Reader, measures, new_function, views_at
 from metas.solvers.views import Var, negated, shifted
 
 

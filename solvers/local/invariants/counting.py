@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.fd.call import int_at, ints_at
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, joined
@@ -27,7 +28,6 @@ from metas.solvers.local.reading import (
     measures,
     new_function,
     new_relation,
-    view_at,
     views_at,
 )
 from metas.solvers.model import Range, in_ranges

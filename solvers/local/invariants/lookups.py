@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.arguments import view_at, view_in
 from metas.solvers.fd.call import int_at, ints_at
 from metas.solvers.kernel.intrinsics import END
 from metas.solvers.kernel.language import Array, inline, kernel
@@ -22,8 +23,6 @@ from metas.solvers.local.reading import (
     measures,
     new_function,
     new_relation,
-    view_at,
-    view_in,
     views_at,
 )
 from metas.solvers.model import VARIABLE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.fd.call import int_at, ints_at
 from metas.solvers.kernel.language import Array, inline, kernel
 from metas.solvers.kernel.memory import array_of, joined
@@ -15,7 +16,7 @@ from metas.solvers.local.network import (
     value_of,
     want,
 )
-from metas.solvers.local.reading import Reader, measures, new_relation, view_at, views_at
+from metas.solvers.local.reading import Reader, measures, new_relation, views_at
 from metas.solvers.model import Range, first_range_reaching
 from metas.solvers.views import FALSE, TRUE, Var, variable_of
 

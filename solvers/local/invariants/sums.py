@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from metas.solvers.fd.arguments import view_at
 from metas.solvers.fd.call import int_at, ints_at
 from metas.solvers.fd.propagators.clause import complements
 from metas.solvers.kernel.arithmetic import MAX_VALUE, ceil_divide
@@ -29,7 +30,6 @@ from metas.solvers.local.reading import (
     new_function,
     new_relation,
     trace_any,
-    view_at,
     views_at,
 )
 from metas.solvers.views import TRUE, Var, complement, negated, variable_of
