@@ -152,6 +152,9 @@ def _gather_rows(this: Polisher, only_valid: bool) -> bool:
     primitives, store, axes = this.points.primitives, this.points.store, this.program.axes
     this.rows.length = this.used_tangents = 0
     this.has_strict_rows, is_defined = False, True
+    for column, axis in enumerate(axes[: len(axes) if only_valid else 0]):
+        # A tangent at a point outside the box would not be valid in it.
+        this.current[column] = min(max(this.current[column], axis.low), axis.high)
     for row in primitives.rows[: primitives.pooled_rows]:
         is_open = row.is_strict
         for term in row.terms:

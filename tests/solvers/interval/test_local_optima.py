@@ -16,7 +16,7 @@ from metas.solvers.interval.curves import SHAPES, new_shape
 from metas.solvers.interval.interior_point import converges
 from metas.solvers.interval.points import passes, root_range
 from metas.solvers.kernel.memory import Heap
-from support.running import minizinc
+from support.running import minizinc, solve_mixed
 
 POWERS = [(name, p) for name in ("even_power", "odd_power") for p in (1.5, 2, 3)]
 
@@ -84,3 +84,15 @@ def test_twelve_charges_on_a_sphere_settle_as_an_icosahedron(tmp_path):
     edge, golden = 1 / math.sin(2 * math.pi / 5), (1 + math.sqrt(5)) / 2
     expected = 30 / edge + 30 / (golden * edge) + 6 / 2
     assert min(local_optima(model, tmp_path, 4)) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_strict_bound_on_a_magnitude_is_approached_from_either_side(sign):
+    low, high = sorted([sign * 75400.0, sign * 150800.0])
+    status, points = solve_mixed(f"""
+        var {low}..{high}: x :: output_var; var float: size; var float: square;
+        constraint float_abs(x, size); constraint float_times(size, size, square);
+        constraint float_lin_lt([1.0], [size], 113100.0);
+        solve {"minimize" if sign < 0 else "maximize"} x;""")
+    assert status == "optimal"
+    assert 113099 < sign * points[-1][0] < 113100
