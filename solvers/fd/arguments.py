@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
 from metas.solvers.fd.call import Call, translated
-from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED
+from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, predicate_keys
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
-from metas.solvers.kernel.memory import Memory, new_array, to_text
+from metas.solvers.kernel.memory import Memory, new_array
 from metas.solvers.model import VARIABLE, Constraint, Model
 from metas.solvers.views import FALSE, TRUE, ZERO, Var, complement, fits_offset, shifted
 
@@ -23,9 +23,8 @@ class ArgumentReader(Struct):
 
 def entries_for(model: Model, table: Mapping[str, Entry]) -> Iterator[tuple[int, Entry, int]]:
     """The number, entry and form of each predicate that is in the table, perhaps reified."""
-    for number, predicate in enumerate(model.predicates):
-        name = to_text(predicate.name)
-        builtin = BUILTINS.get((name, predicate.arity))
+    for number, (name, arity) in enumerate(predicate_keys(model)):
+        builtin = BUILTINS.get((name, arity))
         if builtin and (entry := table.get(name.removesuffix("_reif").removesuffix("_imp"))):
             yield number, entry, builtin.form
 

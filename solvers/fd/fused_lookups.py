@@ -10,10 +10,11 @@ from __future__ import annotations
 from metas.solvers.fd.call import Call, as_var, constant, is_duplicate, scratch_vars_at, translated
 from metas.solvers.fd.propagators.element import post_element
 from metas.solvers.fd.propagators.linear import post_at_most, post_weighted_sum
+from metas.solvers.fd.registry import predicate_keys
 from metas.solvers.kernel.arithmetic import INFINITY, saturated
 from metas.solvers.kernel.intrinsics import wide
 from metas.solvers.kernel.language import Array, Ref, Struct, inline, kernel
-from metas.solvers.kernel.memory import Heap, copy_of, new, new_array, new_references, to_text
+from metas.solvers.kernel.memory import Heap, copy_of, new, new_array, new_references
 from metas.solvers.model import DEFAULT_STRENGTH, TO_FD, VARIABLE, WITHDRAWN, Constraint
 from metas.solvers.store.domains import contains, lb, magnitude, seen_through, stored_value, ub
 from metas.solvers.store.state import new_variable
@@ -185,7 +186,7 @@ def _has_lookup(this: Fusion, item: Constraint) -> bool:
 
 def post_fused_lookups(call: Call) -> None:
     """Beside the model's own constraints, once those are posted."""
-    keys = [(to_text(predicate.name), predicate.arity) for predicate in call.model.predicates]
+    keys = predicate_keys(call.model)
     if ("array_var_int_element", 3) in keys and ("array_int_element", 3) in keys:
         scratch, kept = Heap(), call.scratch
         this, call.scratch = new(scratch.memory, Fusion), scratch.memory

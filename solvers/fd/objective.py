@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from metas.solvers.fd.call import Call, translated
+from metas.solvers.fd.registry import predicate_keys
 from metas.solvers.kernel.arithmetic import is_infinite, saturated
 from metas.solvers.kernel.intrinsics import END, wide
 from metas.solvers.kernel.language import Array, Struct, Vector, Wide, inline, kernel
-from metas.solvers.kernel.memory import Heap, Memory, new, new_array, push, to_text
+from metas.solvers.kernel.memory import Heap, Memory, new, new_array, push
 from metas.solvers.model import VARIABLE, Constraint, defined_integer
 from metas.solvers.store.domains import magnitude, span
 from metas.solvers.store.state import Addend
@@ -43,10 +44,8 @@ def _find_definitions(this: WeightedSum, call: Call, equation: int, objective: V
     for place, item in enumerate(call.model.constraints):
         if item.predicate != equation or not item.arguments[1].type & VARIABLE:
             continue
-        variable, length = (
-            variable_of(translated(call, defined_integer(call.model, item))),
-            len(item.arguments[1].items),
-        )
+        variable = variable_of(translated(call, defined_integer(call.model, item)))
+        length = len(item.arguments[1].items)
         if variable and abs(_own_factor(call, item, variable)) == 1:
             this.definitions[variable] = place + 1
             longest = END if variable == variable_of(objective) else longest
@@ -93,7 +92,7 @@ def _expand(call: Call, equation: int, objective: Var, scratch: Memory) -> Weigh
 
 def objective_as_sum(call: Call, objective: Var) -> WeightedSum:
     """It has no terms if its numbers are too large."""
-    keys = [(to_text(predicate.name), predicate.arity) for predicate in call.model.predicates]
+    keys = predicate_keys(call.model)
     equation = keys.index(("int_lin_eq", 3)) if ("int_lin_eq", 3) in keys else len(keys)
     scratch = Heap()
     return _expand(call, equation, objective, scratch.memory)

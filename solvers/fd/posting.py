@@ -25,7 +25,7 @@ from metas.solvers.fd.call import (
     var_at,
 )
 from metas.solvers.fd.congruence import merge_duplicates
-from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe
+from metas.solvers.fd.registry import BUILTINS, PLAIN, REIFIED, describe, predicate_keys
 from metas.solvers.fd.signatures import FUNCTIONS, NO_FUNCTION
 from metas.solvers.kernel.language import Array, Struct, inline, kernel
 from metas.solvers.kernel.memory import Heap, new, new_array, rewind, to_text
@@ -59,7 +59,7 @@ class Posting(NamedTuple):
 def post_model(heap: Heap, model: Model, posting: Posting) -> Call:
     """The store is left unsealed."""
     handlers = new_array(heap.memory, Handler, len(model.predicates))
-    keys = [(to_text(predicate.name), predicate.arity) for predicate in model.predicates]
+    keys = predicate_keys(model)
     for handler, key in zip(handlers, keys, strict=True):
         if builtin := BUILTINS.get(key):
             handler.post, handler.form = builtin.post, builtin.form

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from metas.solvers.fd.call import Call
-from metas.solvers.model import ARRAY, BOOL, FLOAT, INT, SET, VARIABLE
+from metas.solvers.kernel.memory import to_text
+from metas.solvers.model import ARRAY, BOOL, FLOAT, INT, SET, VARIABLE, Model
 from metas.solvers.store.state import Store
 
 Poster = Callable[[Store, Call], None]
@@ -29,6 +30,11 @@ class Builtin(NamedTuple):
 
 
 BUILTINS: dict[tuple[str, int], Builtin] = {}
+
+
+def predicate_keys(model: Model) -> list[tuple[str, int]]:
+    """The name and arity of each of its predicates, as `BUILTINS` has them."""
+    return [(to_text(predicate.name), predicate.arity) for predicate in model.predicates]
 
 
 def _register(name: str, parameters: tuple[int, ...], post: Poster, form: int) -> None:
